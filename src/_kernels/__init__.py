@@ -1,0 +1,42 @@
+"""The compiled kernels, each loaded on first use in the build that suits this CPU.
+
+Merely importing a wider build would kill an older CPU, so only ``runtime`` is
+ever imported by name.
+"""
+
+import os
+from functools import cache
+from importlib import import_module
+from types import ModuleType
+from typing import TYPE_CHECKING
+
+from . import runtime
+
+if TYPE_CHECKING:
+    from . import order
+    from . import order as order32
+
+__all__ = ["instruction_set", "order", "order32", "runtime"]
+
+
+def _choose(cap: str) -> str:
+    known = ("baseline", "avx2", "avx512")
+    if cap.lower() not in known:
+        raise ValueError(f"ERPFAST_SIMD={cap!r} is unknown. Use {', '.join(known)}, or unset it.")
+    return runtime.instruction_sets()[: known.index(cap.lower()) + 1][-1]
+
+
+instruction_set = _choose(os.environ.get("ERPFAST_SIMD") or "avx512")
+
+
+@cache
+def _load(name: str, build: str) -> ModuleType:
+    return import_module(f"{__name__}.{name}_{build}")
+
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> ModuleType:
+        if name not in __all__:
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        return _load(name, instruction_set)

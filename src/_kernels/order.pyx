@@ -1,0 +1,337 @@
+"""Sort across trials and weight by rank.
+
+Neighbouring columns (time points) sit in the lanes of a vector, so one branch-free
+network sorts a tile of LANES columns at once. A few tiles are copied at a time,
+as a panel, so that every cache line read is used whole.
+"""
+
+cimport cython
+from libc.math cimport INFINITY, NAN, isnan
+
+from .runtime cimport Job, carve
+from .network cimport Ahead, count_pieces, fetch, merge_halves, sort
+from .simd cimport (
+    LANES, narrow, real, vadd, vec, vgather, vif_nan, vload, vmax, vmin, vset, vstore, vsum,
+    wadd, wdiv, wide, widen, wmul,
+)
+
+
+cdef enum:
+    LINE = 64
+    CACHED_BYTES = 256 * 1024
+    TASK_VALUES = 128 * 1024
+
+
+cdef inline wide weighted_sum(const vec* rows, const double* weights, Py_ssize_t n) noexcept nogil:
+    cdef wide a = widen(vset(0)), b = a, c = a, d = a
+    cdef Py_ssize_t i
+    for i in range(0, n - 3, 4):
+        a = wadd(a, wmul(widen(rows[i]), weights[i]))
+        b = wadd(b, wmul(widen(rows[i + 1]), weights[i + 1]))
+        c = wadd(c, wmul(widen(rows[i + 2]), weights[i + 2]))
+        d = wadd(d, wmul(widen(rows[i + 3]), weights[i + 3]))
+    for i in range(n & -4, n):
+        a = wadd(a, wmul(widen(rows[i]), weights[i]))
+    return wadd(wadd(a, b), wadd(c, d))
+
+
+cdef inline wide sparse_sum(const vec* rows, const double* weights, Py_ssize_t n) noexcept nogil:
+    """Skips zero weights, since they may belong to infinities."""
+    cdef wide total = widen(vset(0))
+    cdef Py_ssize_t i
+    for i in range(n):
+        if weights[i] > 0:
+            total = wadd(total, wmul(widen(rows[i]), weights[i]))
+    return total
+
+
+cdef inline vec select(const vec* rows, Py_ssize_t n, Py_ssize_t rank) noexcept nogil:
+    """The value of one rank, from two sorted halves."""
+    cdef Py_ssize_t i, half = n // 2
+    cdef const vec* upper = rows + half
+    cdef vec value = rows[rank - (n - half)] if rank >= n - half else vset(-INFINITY)
+    if rank >= half:
+        value = vmax(value, upper[rank - half])
+    for i in range(max(0, rank - (n - half) + 1), min(rank + 1, half)):
+        value = vmax(value, vmin(rows[i], upper[rank - i]))
+    return value
+
+
+cdef inline wide trimmed_sum(
+    const vec* rows, Py_ssize_t n, Py_ssize_t low, Py_ssize_t high
+) noexcept nogil:
+    """The sum without the `low` smallest and `high` largest, from two sorted halves.
+
+    Pair the `low` smallest of one half with those of the other in reverse: the
+    smaller of each pair are the `low` smallest of all. Needs low + high <= n // 2.
+    """
+    cdef Py_ssize_t i, half = n // 2
+    cdef const vec* upper = rows + half
+    cdef wide first = widen(vset(0)), second = first
+    for i in range(low):
+        first = wadd(first, widen(vmax(rows[i], upper[low - 1 - i])))
+    for i in range(high):
+        second = wadd(second, widen(vmin(rows[half - 1 - i], rows[n - high + i])))
+    for i in range(low, half - high):
+        first = wadd(first, widen(rows[i]))
+        second = wadd(second, widen(upper[i]))
+    if n % 2:
+        second = wadd(second, widen(upper[half - high]))
+    return wadd(first, second)
+
+
+cdef inline bint copy_tiles(
+    vec* panel, const char* start, const Py_ssize_t* offsets, Py_ssize_t n, Py_ssize_t n_tiles
+) noexcept nogil:
+    """Vector min and max can lose a NaN, so look for one now, in the sum of all values."""
+    cdef const real* row
+    cdef vec value, row_sum, total = vset(0)
+    cdef Py_ssize_t i, tile
+    for i in range(n):
+        row = <const real*>(start + offsets[i])
+        panel[i] = row_sum = vload(row)
+        for tile in range(1, n_tiles):
+            panel[tile * n + i] = value = vload(row + tile * LANES)
+            row_sum = vadd(row_sum, value)
+        total = vadd(total, row_sum)
+    return isnan(vsum(total))
+
+
+@cython.final
+cdef class _RankSum(Job):
+    cdef const real[:, :, :] values
+    cdef const Py_ssize_t[:, ::1] draws
+    cdef const double[:, ::1] weights
+    cdef const double[::1] totals
+    cdef const double[::1] spare
+    cdef const Py_ssize_t[::1] spare_at
+    cdef unsigned char[::1] counts_seen
+    cdef real[:, :, ::1] out
+    cdef bint resample, only_spare, dense, halves_suffice
+    cdef Py_ssize_t n, low, high, n_columns, panel_tiles, task_columns, tasks_per_draw
+
+    cdef void plan(self) noexcept:
+        """Flat weights between two ranks, and medians, can do without the last merge."""
+        cdef Py_ssize_t i, n = self.n, first = 0, last = n - 1
+        while first < last and self.weights[0, first] == 0:
+            first += 1
+        while first < last and self.weights[0, last] == 0:
+            last -= 1
+        self.low, self.high = first, n - 1 - last
+        self.halves_suffice = (
+            self.weights.shape[0] == 1
+            and n >= 16
+            and (last - first < 2 or self.low + self.high <= n // 2)
+            and (last - first < 2 or min(self.weights[0, first], self.weights[0, last]) >= 1)
+        )
+        self.dense = self.weights.shape[0] == 1
+        for i in range(first + 1, last):
+            self.halves_suffice &= self.weights[0, i] == 1
+            self.dense &= self.weights[0, i] > 0
+
+    cdef wide sum_halves(self, const vec* rows) noexcept nogil:
+        cdef Py_ssize_t n = self.n, first = self.low, last = n - 1 - self.high
+        cdef double at_first = self.weights[0, first], at_last = self.weights[0, last]
+        cdef wide total = widen(vset(0))
+        if last - first >= 2:
+            total = trimmed_sum(rows, n, self.low, self.high)
+            at_first -= 1
+            at_last -= 1
+        if at_first > 0:
+            total = wadd(total, wmul(widen(select(rows, n, first)), at_first))
+        if at_last > 0 and last > first:
+            total = wadd(total, wmul(widen(select(rows, n, last)), at_last))
+        return total
+
+    cdef const char* address(self, Py_ssize_t outer, Py_ssize_t inner) noexcept nogil:
+        return <const char*>&self.values[outer, 0, inner]
+
+    cdef bint load(
+        self, vec* panel, const Py_ssize_t* offsets, Py_ssize_t column, Py_ssize_t n_tiles
+    ) noexcept nogil:
+        """Copy tiles into the panel, and say whether they may hold a NaN."""
+        cdef Py_ssize_t n = self.n, n_inner = self.values.shape[2], i, tile
+        cdef Py_ssize_t outer = column // n_inner, inner = column % n_inner
+        cdef const char* columns[LANES]
+        cdef const char* start = self.address(outer, inner)
+        cdef vec value, total = vset(0)
+        if self.values.strides[2] == sizeof(real) and inner + n_tiles * LANES <= n_inner:
+            if n_tiles == 4:
+                return copy_tiles(panel, start, offsets, n, 4)
+            if n_tiles == 8:
+                return copy_tiles(panel, start, offsets, n, 8)
+            return copy_tiles(panel, start, offsets, n, n_tiles)
+        for tile in range(n_tiles):
+            for i in range(LANES):  # lanes past the end repeat the last column
+                columns[i] = self.address(outer, inner)
+                if column + 1 < self.n_columns:
+                    column += 1
+                    inner += 1
+                    if inner == n_inner:
+                        outer, inner = outer + 1, 0
+            for i in range(n):
+                panel[tile * n + i] = value = vgather(columns, offsets[i])
+                total = vadd(total, value)
+        return isnan(vsum(total))
+
+    cdef void reduce_whole(
+        self, vec* rows, Ahead* ahead, Py_ssize_t draw, Py_ssize_t column
+    ) noexcept nogil:
+        """Average a tile as if it had no NaN."""
+        cdef Py_ssize_t n = self.n, low = self.low, m
+        cdef wide total
+        if self.halves_suffice:
+            fetch(ahead)
+            sort(rows, n // 2, ahead)
+            sort(rows + n // 2, n - n // 2, ahead)
+            self.store(0, draw, column, self.sum_halves(rows))
+        else:
+            sort(rows, n, ahead)
+            for m in range(self.weights.shape[0]):
+                if self.dense:
+                    total = weighted_sum(rows + low, &self.weights[m, low], n - low - self.high)
+                else:
+                    total = sparse_sum(rows, &self.weights[m, 0], n)
+                self.store(m, draw, column, total)
+
+    cdef void store(
+        self, Py_ssize_t m, Py_ssize_t draw, Py_ssize_t column, wide total
+    ) noexcept nogil:
+        cdef vec result = narrow(wdiv(total, self.totals[m]))
+        cdef real[LANES] lanes
+        cdef Py_ssize_t lane
+        if column + LANES <= self.n_columns:
+            vstore(&self.out[m, draw, column], result)
+        else:
+            vstore(lanes, result)
+            for lane in range(self.n_columns - column):
+                self.out[m, draw, column + lane] = lanes[lane]
+
+    cdef void reduce_gapped(
+        self, vec* rows, Ahead* ahead, Py_ssize_t draw, Py_ssize_t column
+    ) noexcept nogil:
+        """Average a tile in which each lane may have its own count. NaNs sort last."""
+        cdef Py_ssize_t n = self.n, i, m, lane, count
+        cdef Py_ssize_t n_lanes = min(<Py_ssize_t>LANES, self.n_columns - column)
+        cdef real[LANES] counts
+        cdef vec present = vset(0)
+        cdef bint any_whole = False, any_spare = False
+        for i in range(n):
+            present = vadd(present, vif_nan(rows[i], vset(0), vset(1)))
+            rows[i] = vif_nan(rows[i], vset(INFINITY), rows[i])
+        vstore(counts, present)
+        for lane in range(n_lanes):
+            count = <Py_ssize_t>counts[lane]
+            any_whole |= count == n and not self.only_spare
+            any_spare |= count < n and self.spare_at[count] >= 0
+
+        if any_whole:
+            self.reduce_whole(rows, ahead, draw, column)
+            if any_spare and self.halves_suffice:
+                merge_halves(rows, n)
+        elif any_spare:
+            sort(rows, n, ahead)
+
+        for lane in range(n_lanes):
+            count = <Py_ssize_t>counts[lane]
+            if count == n:
+                continue
+            if self.spare_at[count] >= 0:
+                self.out[0, draw, column + lane] = <real>lane_mean(
+                    <const real*>rows + lane, &self.spare[self.spare_at[count]], count
+                )
+            elif not self.only_spare:
+                for m in range(self.out.shape[0]):
+                    self.out[m, draw, column + lane] = NAN
+            if not self.counts_seen[count]:
+                self.counts_seen[count] = True
+
+    cdef void work(self, Py_ssize_t task, void* scratch) noexcept nogil:
+        cdef Py_ssize_t n = self.n, width = self.panel_tiles * LANES, n_inner = self.values.shape[2]
+        cdef Py_ssize_t lines_per_row = self.panel_tiles * sizeof(vec) // LINE
+        cdef vec* panel = <vec*>carve(&scratch, self.panel_tiles * n * sizeof(vec))
+        cdef Py_ssize_t* offsets = <Py_ssize_t*>carve(&scratch, n * sizeof(Py_ssize_t))
+        cdef Py_ssize_t* lines = <Py_ssize_t*>scratch
+        cdef Py_ssize_t draw = task // self.tasks_per_draw, i, line, tile, n_tiles
+        cdef Py_ssize_t column = task % self.tasks_per_draw * self.task_columns
+        cdef Py_ssize_t stop = min(column + self.task_columns, self.n_columns)
+        cdef bint streaming = (
+            self.values.strides[2] == sizeof(real)
+            and n_inner >= width
+            and n * self.n_columns * sizeof(real) > CACHED_BYTES
+        )
+        cdef bint gapped
+        cdef Ahead ahead
+
+        for i in range(n):
+            offsets[i] = (self.draws[draw, i] if self.resample else i) * self.values.strides[1]
+            for line in range(lines_per_row * streaming):
+                lines[i * lines_per_row + line] = offsets[i] + (line + 1) * LINE - 1
+        ahead.end = lines + n * lines_per_row * streaming
+        ahead.per_piece = (ahead.end - lines) // (self.panel_tiles * count_pieces(n)) + 1
+
+        while column < stop:
+            n_tiles = (min(width, stop - column) + LANES - 1) // LANES
+            gapped = self.load(panel, offsets, column, n_tiles)
+            ahead.lines = ahead.end
+            if column + width < stop:
+                ahead.lines = lines
+                ahead.base = self.address((column + width) // n_inner, (column + width) % n_inner)
+            for tile in range(n_tiles):
+                if gapped:
+                    self.reduce_gapped(panel + tile * n, &ahead, draw, column + tile * LANES)
+                elif not self.only_spare:
+                    self.reduce_whole(panel + tile * n, &ahead, draw, column + tile * LANES)
+            column += width
+
+
+cdef inline double lane_mean(const real* lane, const double* weights, Py_ssize_t n) noexcept nogil:
+    cdef double[4] sums = [0, 0, 0, 0]
+    cdef Py_ssize_t i
+    for i in range(n):
+        if weights[i] > 0:
+            sums[i & 3] += weights[i] * lane[i * LANES]
+    return (sums[0] + sums[1] + sums[2] + sums[3]) / weights[n]
+
+
+def rank_means(
+    const real[:, :, :] values,
+    const Py_ssize_t[:, ::1] draws,
+    const double[:, ::1] weights,
+    const double[::1] totals,
+    const double[::1] spare,
+    const Py_ssize_t[::1] spare_at,
+    unsigned char[::1] counts_seen,
+    real[:, :, ::1] out,
+    bint only_spare,
+):
+    """Fill out[m, draw, column] with the sorted column times weights[m], over totals[m].
+
+    values is (outer, trials, inner), and a column is outer * inner + its place in inner.
+    draws, unless None, lists the trials to take for each draw. A column with NaNs has
+    its count of other values marked in counts_seen. Its result is NaN, unless
+    spare_at[count] points into spare, at `count` weights followed by their total.
+    With only_spare, no other column is written.
+    """
+    cdef _RankSum job = _RankSum()
+    cdef Py_ssize_t n = weights.shape[1]
+    job.values, job.draws, job.weights, job.totals, job.out = values, draws, weights, totals, out
+    job.spare, job.spare_at, job.counts_seen = spare, spare_at, counts_seen
+    job.n, job.n_columns = n, out.shape[2]
+    job.resample, job.only_spare = draws is not None, only_spare
+    job.plan()
+
+    cdef Py_ssize_t row_bytes = LINE * (4 if n <= 2048 else 2 if n <= 4096 else 1)
+    cdef Py_ssize_t n_tiles = out.shape[1] * (job.n_columns + LANES - 1) // LANES
+    job.panel_tiles = max(1, min(row_bytes // <Py_ssize_t>sizeof(vec), n_tiles // 4))
+    cdef Py_ssize_t width = job.panel_tiles * LANES
+    job.task_columns = width * max(1, min(TASK_VALUES // n, job.n_columns // 8) // width)
+    if out.shape[1] >= 8:  # draws alone make enough tasks
+        job.task_columns = width * max(1, TASK_VALUES // n // width)
+    job.tasks_per_draw = (job.n_columns + job.task_columns - 1) // job.task_columns
+    job.max_scratch_bytes = 8 << 20
+    job.run(
+        out.shape[1] * job.tasks_per_draw,
+        min(job.task_columns, job.n_columns) * n * (1 + 0.1 * weights.shape[0] + n / 2000.0),
+        n * (row_bytes + (1 + row_bytes // LINE) * sizeof(Py_ssize_t)) + 3 * LINE,
+    )
