@@ -1,0 +1,1 @@
+"""Averages reduce trials to one waveform."""

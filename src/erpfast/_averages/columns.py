@@ -1,0 +1,153 @@
+"""Rank-weighted means of the columns of an (outer, trials, inner) array, by the fastest route."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+
+from .. import _kernels
+from .._checks import TooFewTrials, warn
+from .._types import Array
+from .rank_weights import RankWeights, Weighting
+
+# Where NumPy's sort or selection, one column at a time, overtakes the sorting network.
+_NETWORK_LIMIT = 24576
+_NETWORK_LIMIT_PER_COLUMN = 2048  # few columns leave lanes empty
+_SPARE_BYTES = 4 << 20
+_CHUNK_VALUES = 1 << 18
+
+
+def column_means(
+    values: Array, weighting: Weighting, omit: bool, draws: Array | None = None
+) -> tuple[Array, set[int]]:
+    """Return the means as (weight sets, draws, columns), and the counts that NaNs left.
+
+    ``draws`` lists the trials to take for each draw. Without ``omit``, or with too few
+    values left, a column that has a NaN gives NaN.
+    """
+    n = values.shape[1] if draws is None else draws.shape[1]
+    n_columns = values.shape[0] * values.shape[2]
+    weights = _if_any(weighting, n) if omit else _checked(weighting, n)
+    limit = min(_NETWORK_LIMIT, _NETWORK_LIMIT_PER_COLUMN * n_columns)
+    if weights is not None and values.dtype.char in "fd" and (n <= limit or draws is not None):
+        return _by_network(values, weights, weighting if omit else None, draws)
+    samples = [values] if draws is None else (values[:, draw] for draw in draws)
+    results = [_by_sorting(sample, weights, weighting, omit) for sample in samples]
+    return np.stack([r[0] for r in results], axis=1), set().union(*(r[1] for r in results))
+
+
+def _checked(weighting: Weighting, n: int) -> RankWeights:
+    weights = weighting(n)
+    if not weights.totals[0]:
+        warn(f"Mean of empty slice: proportiontocut cuts all {n} trials, so the result is NaN.")
+    return weights
+
+
+def _if_any(weighting: Weighting, n: int) -> RankWeights | None:
+    """Weights for a count that may not occur, so that it must not raise or warn yet."""
+    with suppress(ValueError):
+        weights = weighting(n)
+        return weights if weights.totals[0] else None
+    return None
+
+
+def _by_network(
+    values: Array, weights: RankWeights, for_gaps: Weighting | None, draws: Array | None
+) -> tuple[Array, set[int]]:
+    kernel = _kernels.order32 if values.dtype.char == "f" else _kernels.order
+    n_sets, n = weights.table.shape
+    shape = (n_sets, 1 if draws is None else len(draws), values.shape[0] * values.shape[2])
+    out, seen = np.empty(shape, values.dtype), np.zeros(n, np.uint8)
+    table, totals = weights.table, weights.totals
+
+    def run(spares: dict[int, RankWeights], only_spare: bool) -> None:
+        spare_at = np.full(n, -1, np.intp)
+        spare = np.empty(sum(spares) + len(spares)) if spares else None
+        start = 0
+        while spare is not None and spares:
+            count, row = spares.popitem()
+            spare_at[count] = start
+            spare[start : start + count], spare[start + count] = row.table[0], row.totals[0]
+            start += count + 1
+        kernel.rank_means(values, draws, table, totals, spare, spare_at, seen, out, only_spare)
+
+    # A few missing values are the usual case, and their weights ride along in the first pass.
+    guesses = {}
+    if for_gaps is not None and out.size >= 1024:
+        likely = {count: _if_any(for_gaps, count) for count in range(max(1, n - 8), n)}
+        guesses = {count: row for count, row in likely.items() if row is not None}
+    done = {0, *guesses}
+    run(guesses, False)
+    counts = set(seen.nonzero()[0].tolist())
+    if for_gaps is not None:
+        for spares in _batches(sorted(counts - done), for_gaps):
+            run(spares, True)
+    return out, counts
+
+
+def _batches(counts: list[int], weighting: Weighting) -> Iterator[dict[int, RankWeights]]:
+    """Weights by count, a bounded amount of memory at a time."""
+    batch: dict[int, RankWeights] = {}
+    for count in counts:
+        with suppress(TooFewTrials):
+            batch[count] = _checked(weighting, count)
+        if batch and (count == counts[-1] or 8 * sum(batch) > _SPARE_BYTES):
+            yield batch
+            batch = {}
+
+
+def _by_sorting(
+    values: Array, weights: RankWeights | None, weighting: Weighting, omit: bool
+) -> tuple[Array, set[int]]:
+    if values.shape[2] == 1:
+        values = values.T
+    n_outer, n, n_inner = values.shape
+    out = np.full((len(weights.table) if weights else 1, n_outer, n_inner), np.nan, values.dtype)
+    counts: set[int] = set()
+    width = min(max(4, _CHUNK_VALUES // n), (n_inner + 1) // 2)
+    per_outer = -(-n_inner // width)
+
+    def reduce(task: int) -> None:
+        outer, start = task // per_outer, task % per_outer * width
+        rows = np.array(values[outer, :, start : start + width].T, order="C")
+        results = out[:, outer, start : start + width]
+        if weights:
+            results[:] = _sorted_means(rows, weights)
+            if not np.isnan(rows[:, weights.span.stop - 1 :].max()):  # NaNs sort last
+                return
+        for index, row in enumerate(rows):
+            present = row[~np.isnan(row)]
+            if len(present) == n and weights:
+                continue
+            if len(present) < n:
+                counts.add(len(present))
+            results[:, index] = np.nan
+            if omit and len(present):
+                with suppress(TooFewTrials):
+                    own = _checked(weighting, len(present))
+                    results[:, [index]] = _sorted_means(present[None], own)
+
+    _kernels.runtime.for_each(reduce, n_outer * per_outer, 8.0 * n * width)
+    return out.reshape(len(out), -1), counts
+
+
+def _sorted_means(rows: Array, weights: RankWeights) -> Array:
+    """Reorder each row in place, as far as the weights need, and return (weight sets, rows)."""
+    span = weights.span
+    if weights.flat:
+        # One rank at a time, because only that form of partition is vectorised.
+        rows.partition(span.start)
+        if span.stop - span.start > 1:
+            rows[:, span.start + 1 :].partition(span.stop - span.start - 2)
+    elif len(rows) == 1 and rows.size >= 1 << 16 and _kernels.runtime.max_threads() > 1:
+        rows.partition(rows.size // 2)
+        halves = np.split(rows[0], [rows.size // 2])
+        _kernels.runtime.for_each(lambda half: halves[half].sort(), 2, 3.0 * rows.size)
+    else:
+        rows.sort()
+    kept, table = rows[:, span], weights.table[:, span]
+    with np.errstate(invalid="ignore"):
+        sums = np.einsum("mi,ki->mk", table, kept, dtype=np.promote_types(rows.dtype, float))
+        for m, k in zip(*np.isnan(sums).nonzero(), strict=True):  # 0 * inf is not to count
+            sums[m, k] = (table[m] * kept[k])[table[m] > 0].sum()
+        return sums / weights.totals[:, None]
