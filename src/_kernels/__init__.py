@@ -13,10 +13,20 @@ from typing import TYPE_CHECKING
 from . import runtime
 
 if TYPE_CHECKING:
-    from . import order
+    from . import jointdiag, moments, order, permute, reweight, subspace
     from . import order as order32
 
-__all__ = ["instruction_set", "order", "order32", "runtime"]
+__all__ = [
+    "instruction_set",
+    "jointdiag",
+    "moments",
+    "order",
+    "order32",
+    "permute",
+    "reweight",
+    "runtime",
+    "subspace",
+]
 
 
 def _choose(cap: str) -> str:

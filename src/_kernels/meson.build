@@ -26,7 +26,7 @@ cythonize = [
 # Cython finds declarations by their installed name, so they are laid out that way.
 declarations = custom_target(
   output: 'erpfast',
-  input: ['runtime.pxd', 'simd.pxd', 'network.pxd'],
+  input: ['network.pxd', 'products.pxd', 'rows.pxd', 'runtime.pxd', 'simd.pxd'],
   command: [py, files('stage_declarations.py'), '@OUTPUT@', '@INPUT@'],
 )
 
@@ -36,11 +36,9 @@ networks = custom_target(
   command: [py, '@INPUT@', '@OUTPUT@'],
 )
 
-# Module name: [source, extra C arguments]. Each is built once per instruction set.
-kernels = {
-  'order': ['order', []],
-  'order32': ['order', ['-DERPFAST_FLOAT32']],
-}
+# Each kernel is built once per instruction set; a name that ends in 32 is the float32 build.
+sources = ['jointdiag', 'moments', 'order', 'permute', 'reweight', 'subspace']
+kernels = ['order32'] + sources
 
 # One copy of Cython's memoryview code serves every kernel, which halves the build time.
 support = custom_target(
@@ -50,7 +48,7 @@ support = custom_target(
 cythonize += ['--shared', 'erpfast._kernels._cyutility']
 
 translated = {}
-foreach source : ['runtime', 'order']
+foreach source : ['runtime'] + sources
   translated += {
     source: custom_target(
       output: source + '.c',
@@ -65,14 +63,15 @@ endforeach
 common = {'limited_api': '3.11', 'install': true, 'subdir': 'erpfast/_kernels'}
 py.extension_module('_cyutility', support, kwargs: common)
 py.extension_module('runtime', translated['runtime'], dependencies: [openmp, libm], kwargs: common)
-foreach name, kernel : kernels
-  source = kernel[0]
+foreach name : kernels
+  source = name.replace('32', '')
+  precision = name == source ? [] : ['-DERPFAST_FLOAT32']
   foreach instruction_set, flags : instruction_sets
     module = f'@name@_@instruction_set@'
     py.extension_module(
       module,
       [translated[source], networks],
-      c_args: [c_args, flags, kernel[1], f'-DPyInit_@source@=PyInit_@module@'],
+      c_args: [c_args, flags, precision, f'-DPyInit_@source@=PyInit_@module@'],
       dependencies: libm,
       kwargs: common,
     )

@@ -8,6 +8,7 @@
 #else
 #define HAVE_OPENMP 0
 #define omp_get_max_threads() 1
+#define omp_get_wtime() 0.0
 #endif
 
 /* A forked child would wait for libgomp's threads for ever. Other runtimes see to it themselves. */

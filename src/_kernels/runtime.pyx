@@ -10,12 +10,14 @@ from cython.parallel cimport prange, threadid
 cdef extern from "runtime.h" nogil:
     bint HAVE_OPENMP
     int omp_get_max_threads()
+    double omp_get_wtime()
     void dismiss_threads()
     int cpu_level()
 
 
 cdef double WORTH_A_THREAD_NS = 4e4
 cdef double BETWEEN_SIGNALS_NS = 5e7
+cdef double NOTICEABLE_SECONDS = 5e-4
 
 
 def instruction_sets():
@@ -62,18 +64,42 @@ cdef class Job:
         try:
             while start < n_tasks:
                 stop = min(start + batch, n_tasks)
-                with nogil:
-                    if n_threads == 1:
+                if n_threads > 1 and not crowded((stop - start) * task_ns):
+                    in_parallel(self, start, stop, n_threads, scratch, stride)
+                else:
+                    with nogil:
                         for task in range(start, stop):
                             self.work(task, scratch)
-                    else:
-                        for task in prange(start, stop, schedule="dynamic", num_threads=n_threads):
-                            self.work(task, scratch + threadid() * stride)
                 PyErr_CheckSignals()
                 start = stop
         finally:
             PyMem_Free(memory)
         return 0
+
+
+# On busy cores a team waits whole time slices for its last thread. When that has cost more
+# than the team saved, jobs too short to make up for it run alone for a while.
+cdef double stall = 0, alone_until = 0
+
+
+cdef bint crowded(double job_ns) noexcept:
+    return job_ns < 4e9 * stall and omp_get_wtime() < alone_until
+
+
+cdef void in_parallel(
+    Job job, Py_ssize_t start, Py_ssize_t stop, int n_threads, char* scratch, size_t stride
+) noexcept:
+    global stall, alone_until
+    cdef double began = omp_get_wtime(), working = 0, task_began
+    cdef Py_ssize_t task
+    for task in prange(start, stop, nogil=True, schedule="dynamic", num_threads=n_threads):
+        task_began = omp_get_wtime()
+        job.work(task, scratch + threadid() * stride)
+        working += omp_get_wtime() - task_began
+    cdef double now = omp_get_wtime(), lost = now - began - working
+    if lost > NOTICEABLE_SECONDS:
+        # A single stall may be chance, so it costs little.
+        stall, alone_until = lost, now + min((40 if now < alone_until + 0.1 else 1) * lost, 1.0)
 
 
 cdef class _Calls(Job):

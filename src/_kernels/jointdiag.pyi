@@ -1,0 +1,7 @@
+from collections.abc import Iterable
+
+from .._types import Array
+
+def diagonalize(
+    problems: Iterable[Array], shape: tuple[int, int, int], tol: float, max_sweeps: int
+) -> tuple[Array, Array]: ...

@@ -1,0 +1,6 @@
+from .._types import Array
+
+def shuffled_means(details: Array, seed: int, means: Array) -> None: ...
+def bin_entries(
+    entries: Array, n_summed: int, n_bins: int
+) -> tuple[Array, Array, Array, Array, Array]: ...

@@ -1,0 +1,6 @@
+from .._types import Array
+
+def pool_power(trials: Array, basis: Array, shares: Array) -> tuple[Array, Array]: ...
+def weigh(
+    trials: Array, knots: Array, basis: Array, gains: Array, *, in_place: bool
+) -> tuple[Array, Array]: ...

@@ -1,0 +1,65 @@
+import numpy as np
+import pytest
+import twins
+from helpers import assert_close
+
+from erpfast import _kernels
+
+pytestmark = pytest.mark.usefixtures("instruction_set")
+SHAPES = [(1, 1, 1), (3, 2, 7), (9, 5, 16), (20, 13, 33), (41, 7, 130)]
+
+
+def layouts(rng, shape):
+    x = 3 + rng.standard_normal(shape)
+    return [x, x.astype("f4"), np.asfortranarray(x), x.astype("f4")[::-1, ::-1, ::-1]]
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_describe(rng, shape):
+    groups, about = rng.integers(3, size=shape[0]), rng.standard_normal(shape[1:])
+    for x in layouts(rng, shape):
+        sums, offsets, variances, _ = _kernels.moments.describe(
+            x, groups=groups, n_groups=3, about=about
+        )
+        assert_close(sums, [x[groups == g].sum(axis=0, dtype=float) for g in range(3)])
+        assert_close(offsets.T, (x - about).mean(axis=2))
+        assert_close(variances.T, (x - about).var(axis=2))
+        repeats = _kernels.moments.describe(x.round(), count_repeats=True)[3]
+        assert_close(repeats.T, (np.diff(x.round()) == 0).sum(axis=2))
+
+
+def test_a_flat_row_has_no_variance_at_all():
+    assert not _kernels.moments.describe(np.full((2, 2, 37), 0.1))[2].any()
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_weighted_sum(rng, shape):
+    weights = rng.random(shape[1::-1])
+    for x in layouts(rng, shape):
+        assert_close(_kernels.moments.weighted_sum(x, weights), np.einsum("ci,ict->ct", weights, x))
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_scatter(rng, shape):
+    members, lags = rng.integers(shape[0], size=shape[0]), min(shape[2] - 1, 19)
+    for x in layouts(rng, shape):
+        expected = twins.lagged_products(x[members].astype(float), lags)
+        assert_close(_kernels.moments.scatter(x, members, lags), expected)
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_pool_power_and_weigh(rng, shape):
+    n, c, t = shape
+    basis = rng.random((4, t)) * (np.abs(np.arange(t) - rng.integers(t, size=(4, 1))) < 20)
+    shares, knots, gains = rng.random((n, c)), rng.random((n, c, 4)), rng.random((n, t))
+    for x in layouts(rng, shape)[:2]:
+        wide = x.astype(float)
+        by_knot, by_sample = _kernels.reweight.pool_power(x, basis, shares)
+        assert_close(by_knot, wide**2 @ basis.T)
+        assert_close(by_sample, np.einsum("ic,ict->it", shares, wide**2))
+        weights = knots @ basis * gains[:, None]
+        for in_place in (False, True):
+            sums, totals = _kernels.reweight.weigh(x, knots, basis, gains, in_place=in_place)
+            assert_close(sums, (weights * wide).sum(axis=0))
+            assert_close(totals, weights.sum(axis=0))
+            assert_close(x, weights * wide if in_place else wide)
