@@ -2,7 +2,6 @@
 
 import math
 import sys
-import warnings
 from collections.abc import Collection
 from importlib import import_module
 from numbers import Integral, Real
@@ -12,19 +11,9 @@ import numpy as np
 
 from ._types import Array, ArrayLike, Seed
 
-MAX_CHANNELS = 2048
-
 
 class TooFewTrials(ValueError):
     """More trials would cure this error."""
-
-
-def warn(message: str, category: type[Warning] = RuntimeWarning) -> None:
-    """Warn from the first line on the stack that is the user's own."""
-    frame, level = sys._getframe(), 1
-    while frame.f_back and frame.f_globals.get("__name__", "").startswith("erpfast."):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
 
 
 def require(module: str, extra: str = "all") -> Any:
@@ -66,10 +55,10 @@ def check_number(
     raise ValueError(f"{name} must be a finite number{' and'.join(bounds)}; got {name}={value!r}.")
 
 
-def check_channel_count(n_channels: int, method: str) -> None:
-    if n_channels > MAX_CHANNELS:
+def check_channel_count(n_channels: int, method: str, most: int = 1024) -> None:
+    if n_channels > most:
         raise ValueError(
-            f"{method} takes at most {MAX_CHANNELS:,} channels; got {n_channels:,}. Pick fewer, "
+            f"{method} takes at most {most:,} channels; got {n_channels:,}. Pick fewer, "
             "or check that the axes are (trials, channels, times)."
         )
 
@@ -81,6 +70,12 @@ def check_times(times: ArrayLike, n_times: int) -> Array:
             f"times must hold one time for each of the {n_times} samples; got shape {values.shape}."
         )
     return values
+
+
+def check_window(name: str, window: Any) -> tuple[float, float]:
+    if np.shape(window) != (2,) or check_number(name, window[0]) > check_number(name, window[1]):
+        raise ValueError(f"{name} must be (start, stop) in seconds, in that order; got {window!r}.")
+    return float(window[0]), float(window[1])
 
 
 def generator(random_state: Seed) -> "np.random.Generator":
@@ -120,7 +115,8 @@ def as_real(data: ArrayLike, name: str) -> Array:
         raise TypeError(f"{name} must be real; got {array.dtype}. Pass .real and .imag in turn.")
     if hasattr(data, "mask") and np.ma.is_masked(data):
         raise ValueError(
-            f"{name} has masked values, the first at {_place(np.ma.getmaskarray(data))}, and this "
+            f"{name} has masked values, the first at {_place(_first(np.ma.getmaskarray(data)))}, "
+            "and this "
             "method mixes samples. Drop or fill them, or use an average such as tl_mean."
         )
     single = array.dtype.kind == "f" and array.dtype.itemsize <= 4
@@ -150,9 +146,16 @@ def as_trials(data: ArrayLike, name: str, method: str, minimum: int) -> Array:
 
 
 class NotFinite(ValueError):
-    """Holds the channel, so that a caller who knows its name can add that."""
+    value = "NaN"
 
-    channel = 0
+    @classmethod
+    def at(cls, name: str, value: str, index: tuple[Any, ...]) -> "NotFinite":
+        error = cls(
+            f"{name} has {value} at {_place(index)}, and this method needs finite values. Drop or "
+            "interpolate it, or use an average such as tl_mean with nan_policy='omit'."
+        )
+        error.value = value
+        return error
 
 
 def check_finite(data: Array, name: str, summary: Any = None) -> None:
@@ -162,19 +165,15 @@ def check_finite(data: Array, name: str, summary: Any = None) -> None:
             return
     bad = ~np.isfinite(data)
     if bad.any():
-        index = np.unravel_index(bad.argmax(), bad.shape)
-        error = NotFinite(
-            f"{name} has {str(data[index]).replace('nan', 'NaN')} at {_place(bad)}, and this method "
-            "needs finite values. Drop or interpolate it, or use an average such as tl_mean with "
-            "nan_policy='omit'."
-        )
-        error.channel = int(index[-2]) if data.ndim > 1 else 0
-        raise error
+        raise NotFinite.at(name, str(data[_first(bad)]).replace("nan", "NaN"), _first(bad))
     if summary is not None:
         raise ValueError(f"{name} reaches {np.abs(data).max():g}, which overflows. Scale it down.")
 
 
-def _place(flags: Array) -> str:
-    index = np.unravel_index(flags.argmax(), flags.shape)[-3:]
-    names = ("trial", "channel", "sample")[3 - len(index) :]
-    return ", ".join(f"{name} {i}" for name, i in zip(names, index, strict=True))
+def _first(flags: Array) -> tuple[Any, ...]:
+    return np.unravel_index(flags.argmax(), flags.shape)
+
+
+def _place(index: tuple[Any, ...]) -> str:
+    names = ("trial", "channel", "sample")[-len(index) :]
+    return ", ".join(f"{name} {i}" for name, i in zip(names, index[-3:], strict=True))

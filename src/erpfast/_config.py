@@ -17,11 +17,12 @@ def show_config() -> None:
 
     runtime = _kernels.runtime
     available = ", ".join(runtime.instruction_sets())
+    openmp = "OpenMP" if runtime.has_openmp() else "built without OpenMP"
     rows = {
         "erpfast": VERSION,
         "python": f"{platform.python_version()} on {platform.system()} {platform.machine()}",
         "instruction set": f"{_kernels.instruction_set} (this CPU has: {available})",
-        "threads": f"{runtime.max_threads()} ({'' if runtime.has_openmp() else 'built without '}OpenMP)",
+        "threads": f"{runtime.max_threads()} ({openmp})",
     }
     for name in ("numpy", "scipy", "pywavelets", "threadpoolctl", "mne", "distributed"):
         try:

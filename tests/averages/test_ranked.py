@@ -119,7 +119,8 @@ def test_scipys_own_tests_pass_on_our_function(tmp_path):
         calls = []
         class Swap:
             def pytest_collection_finish(self):
-                scipy.stats.trim_mean = lambda *a, **k: calls.append(1) or erpfast.trim_mean(*a, **k)
+                ours = erpfast.trim_mean
+                scipy.stats.trim_mean = lambda *a, **k: calls.append(1) or ours(*a, **k)
         tests = "scipy.stats.tests.test_stats::TestTrimMean"
         assert pytest.main(["-q", "-p", "no:cacheprovider", "--pyargs", tests], [Swap()]) == 0
         assert len(calls) > 10

@@ -6,7 +6,8 @@ from contextlib import suppress
 import numpy as np
 
 from .. import _kernels
-from .._checks import TooFewTrials, warn
+from .._checks import TooFewTrials
+from .._notices import warn
 from .._types import Array
 from .rank_weights import RankWeights, Weighting
 

@@ -5,10 +5,17 @@ from typing import Any
 import numpy as np
 
 from .._checks import as_real, check_count, check_number
-from .._types import Array, ArrayLike, Axis
+from .._types import ArrayLike, Axis
 from . import rank_weights
 from .rank_weights import RankWeights, weighting
 from .reduction import reduce_sorted
+
+
+def mean(a: Any) -> Any:
+    """The plain mean over trials, for all that the other averages take."""
+    if type(a) is np.ndarray and a.dtype.kind == "f" and len(a):
+        return a.mean(axis=0, dtype=np.promote_types(a.dtype, float)).astype(a.dtype.char)
+    return trim_mean(a, 0)
 
 
 def trim_mean(

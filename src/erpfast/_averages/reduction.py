@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import TooFewTrials, as_numbers, check_option, warn
+from .._checks import TooFewTrials, as_numbers, check_option
+from .._notices import warn
 from .._types import Array, Axis
 from .columns import column_means
 from .rank_weights import Weighting
