@@ -1,5 +1,7 @@
 """Event-related potentials from noisy EEG and MEG trials, at about the cost of a mean."""
 
+from . import metrics, plot, simulate
+from ._averages.adaptive import adaptive_mean
 from ._averages.ranked import (
     median,
     rank_weighted_mean,
@@ -9,16 +11,43 @@ from ._averages.ranked import (
     winsorized_mean,
 )
 from ._averages.tuning import tune
-from ._config import VERSION as __version__  # noqa: F401
+from ._averages.weighted import weighted_mean
+from ._config import VERSION as _VERSION
 from ._config import show_config
+from ._denoisers import EASA, ERPSUB, RegularizedSOBI, WaSDe, Wiener
+from ._study.compare import compare
+from ._study.jobs import average, denoise
+from ._study.measure import measure
+from ._study.reading import read_epochs
 
+__version__ = _VERSION
 __all__ = [
+    "EASA",
+    "ERPSUB",
+    "RegularizedSOBI",
+    "WaSDe",
+    "Wiener",
+    "adaptive_mean",
+    "average",
+    "compare",
+    "denoise",
+    "measure",
     "median",
+    "metrics",
+    "plot",
     "rank_weighted_mean",
+    "read_epochs",
     "show_config",
+    "simulate",
     "tanh_mean",
     "tl_mean",
     "trim_mean",
     "tune",
+    "weighted_mean",
     "winsorized_mean",
 ]
+
+# Pickles then name the public path, which outlives any private layout.
+for _name in __all__:
+    if callable(globals()[_name]):
+        globals()[_name].__module__ = __name__

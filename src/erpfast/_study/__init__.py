@@ -1,0 +1,1 @@
+"""Whole jobs on arrays and MNE Epochs, composed from averages and denoisers."""
