@@ -1,0 +1,3 @@
+import os
+
+os.environ.setdefault("MNE_LOGGING_LEVEL", "ERROR")
