@@ -20,7 +20,7 @@ from .weighted import stuck_trials
 
 MIN_TRIALS = 3
 _FIRST_BAND, _BAND_RATIO = 8, 3
-_GROSS = 100  # the relative power from which a trial counts as a gross artifact
+_GROSS = 20  # the relative power from which a trial counts as a gross artifact
 _STOP_BAND = 3e-4  # the weakest frequencies, with this share of the power, are not amplified
 _LOADING = 0.4  # of the channels' correlations, which few trials estimate poorly
 _OWN_SHARE = 0.1  # of a trial's own covariance, beside the pooled one
@@ -86,7 +86,7 @@ class AdaptiveMean:
 
         each_chunk(transform, len(trials), trials[0].size)
         self.colour = _noise_colour(spectra, power)
-        _weigh_channels(spectra, self.bands, self.colour, usable)
+        trust = _weigh_channels(spectra, self.bands, self.colour, usable)
         space = _Space(spectra)
         normaliser = _weigh_directions(spectra, space)
         shift = _kernels.moments.weighted_sum(spectra, np.full(usable.shape[::-1], 1 / len(trials)))
@@ -98,7 +98,7 @@ class AdaptiveMean:
 
         to_white = space.forward @ normaliser
         each_chunk(split, len(trials), trials[0].size)
-        means, noises = _weigh_moments(courses, space.freedom, usable.mean(axis=1), with_noise)
+        means, noises = _weigh_moments(courses, space.freedom, trust, with_noise)
         correction = normaliser @ shift + space.backward @ self.bands.join(means)
         self.mean = start + self.scale * idct(correction * self.colour)
         _keep_baseline(self.mean, trials, self.scale[:, 0])
@@ -121,7 +121,7 @@ def _first_estimate(trials: Array, name: str) -> tuple[Array, Array, Array]:
     check_finite(trials, name, variances)
     usable = ~stuck_trials(repeats, trials.shape[2]).T
     power = np.ascontiguousarray((offsets**2 + variances).T)
-    weights = usable / (_GROSS + _relative(power))
+    weights = usable / (1 + (_relative(power) / _GROSS) ** 2)
     start = moments.weighted_sum(trials, np.ascontiguousarray((weights / weights.sum(axis=0)).T))
     return start, power, usable
 
@@ -137,13 +137,17 @@ def _noise_colour(spectra: Array, power: Array) -> Array:
     return np.sqrt(smooth / smooth.mean()) if smooth.any() else np.ones(n_times)
 
 
-def _weigh_channels(spectra: Array, bands: Bands, colour: Array, usable: Array) -> None:
-    """Flatten the spectra, and tame each channel's bad bands before channels are mixed."""
+def _weigh_channels(spectra: Array, bands: Bands, colour: Array, usable: Array) -> Array:
+    """Flatten the spectra, and tame each channel's bad bands before channels are mixed.
+
+    A tamed artifact looks ordinary, so return how far to trust each (trial, channel, band).
+    """
     kernel, squares = _kernels.reweight, bands.windows**2
     power = _relative(kernel.pool_power(spectra, squares / colour**2, np.ones(usable.shape))[0])
-    weights = usable[..., None] * (2 + power) ** -0.3 / np.sqrt(_GROSS + power)
+    weights = usable[..., None] * (2 + power) ** -0.3 / np.sqrt(100 + power)
     weights = np.ascontiguousarray(weights / weights.mean(axis=0))
     kernel.weigh(spectra, weights, squares / colour, np.ones(spectra.shape[::2]), in_place=True)
+    return np.minimum(1, 1.15 * weights) ** 3
 
 
 class _Space:
@@ -169,7 +173,8 @@ def _weigh_directions(spectra: Array, space: _Space) -> Array:
     wave = _WAVE * max(1, CHUNK_VALUES // size)
     total = np.zeros((n_channels, n_channels))
     for first in range(0, n_trials, wave):  # in waves, so as never to hold every trial's matrix
-        part, inverses = spectra[first : first + wave], {}
+        part = spectra[first : first + wave]
+        inverses: dict[int, Array] = {}
 
         def weigh(rows: slice, part: Array = part, inverses: dict[int, Array] = inverses) -> None:
             own = part[rows].astype(float, copy=False)
@@ -182,7 +187,7 @@ def _weigh_directions(spectra: Array, space: _Space) -> Array:
 
 
 def _weigh_moments(
-    courses: list[Array], freedom: float, alive: Array, with_noise: bool
+    courses: list[Array], freedom: float, trust: Array, with_noise: bool
 ) -> tuple[list[Array], list[Array]]:
     """Return each band's weighted mean over trials and, if wanted, the scatter of its error."""
     kernel, everywhere = _kernels.reweight, np.ones(courses[0].shape[:2])
@@ -192,13 +197,14 @@ def _weigh_moments(
     ]
     # A channel's power in each stretch of time, over all bands. The end knots see half as much.
     stretch = sum(by_knot for by_knot, _ in powers) / np.r_[0.5, np.ones(_TIME_SPANS - 1), 0.5]
-    common = (1e-9 + alive[:, None, None]) / np.sqrt(1 + _relative(stretch, over_time=True))
+    common = 1 / np.sqrt(1 + _relative(stretch, over_time=True))
     floor = 0.1 + 3 / freedom  # a power pooled over few channels is itself noisy
 
     means, noises = [], []
-    for course, basis, (by_knot, by_sample) in zip(courses, bases, powers, strict=True):
+    for band, (course, basis) in enumerate(zip(courses, bases, strict=True)):
+        by_knot, by_sample = powers[band]
         in_band = by_knot.sum(axis=2, keepdims=True)
-        knots = np.ascontiguousarray(common * (1 + _relative(in_band)) ** -0.8)
+        knots = np.ascontiguousarray(trust[..., [band]] * common * (1 + _relative(in_band)) ** -0.8)
         moment = _relative(running_mean(running_mean(by_sample, 2), 2), over_time=True)
         gains = (floor + moment) ** -0.5 * (floor + _relative(in_band.sum(axis=1))) ** -0.15
         sums, totals = kernel.weigh(

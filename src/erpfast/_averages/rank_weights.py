@@ -24,7 +24,7 @@ class RankWeights:
     @cached_property
     def span(self) -> slice:
         """The ranks from the first to the last that has any weight."""
-        used = (self.table > 0).any(axis=0)
+        used = self.table.max(axis=0) > 0
         return slice(int(used.argmax()), len(used) - int(used[::-1].argmax()))
 
     @cached_property

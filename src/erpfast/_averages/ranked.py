@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import as_real, check_count, check_number
+from .._checks import as_real, check_count, check_number, is_masked
 from .._types import ArrayLike, Axis
 from . import rank_weights
 from .rank_weights import RankWeights, weighting
@@ -148,7 +148,7 @@ def tanh_mean(
     Examples
     --------
     >>> round(float(tanh_mean([1, 2, 3, 7, 500], k=0.5, s=0.5)), 2)
-    3.56
+    3.85
     """
     slope = None if k is None else check_number("k", k, 0, strict=True)
     shift = check_number("s", s, high=1, strict=True)
@@ -182,7 +182,7 @@ def rank_weighted_mean(
             "weights must be finite and not negative, with a positive one in each set; got "
             f"{np.array2string(table, threshold=12)}."
         )
-    if hasattr(a, "mask") and np.ma.is_masked(a):
+    if is_masked(a):
         raise ValueError(
             "a has masked values, but the weights fit one count of trials only. Fill them, or use "
             "an average such as tl_mean, whose weights follow the count."

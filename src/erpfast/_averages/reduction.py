@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import TooFewTrials, as_numbers, check_option
+from .._checks import TooFewTrials, as_numbers, check_option, is_masked
 from .._notices import warn
 from .._types import Array, Axis
 from .columns import column_means
@@ -39,7 +39,7 @@ def reduce_sorted(
         return np.full(shape, np.nan, dtype)[()]
 
     array = np.require(array, np.promote_types(dtype, np.float32), "A")
-    mask = np.ma.getmaskarray(a) if hasattr(a, "mask") and np.ma.is_masked(a) else None
+    mask = np.ma.getmaskarray(a) if is_masked(a) else None
     if dtype.kind == "c":
         array = array[..., None].view(array.real.dtype)
         mask = None if mask is None else mask[..., None]

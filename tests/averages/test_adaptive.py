@@ -1,0 +1,99 @@
+import numpy as np
+import pytest
+from helpers import assert_close, noisy_trials
+from scipy.signal import resample_poly
+
+import erpfast
+from erpfast import adaptive_mean, simulate
+from erpfast._averages.bands import Bands, running_mean
+
+
+def gain(noises):
+    """The truth is zero, which is as good as any, since the estimate moves with it."""
+    errors = [(np.sum(x.mean(axis=0) ** 2), np.sum(adaptive_mean(x) ** 2)) for x in noises]
+    return np.divide(*np.sum(errors, axis=0))
+
+
+@pytest.mark.parametrize("n_times", [1, 2, 13, 14, 60, 151, 1000])
+def test_bands_join_exactly(rng, n_times):
+    bands, spectra = Bands(n_times, 8, 3), rng.standard_normal((2, n_times))
+    assert_close(bands.join([bands.split(spectra, b) for b in range(len(bands))]), spectra)
+
+
+def test_running_mean(rng):
+    x = rng.random(9)
+    assert_close(running_mean(x, 2), [x[max(i - 2, 0) : i + 3].mean() for i in range(9)])
+
+
+def test_any_response_is_kept_whole(rng):
+    x, response = noisy_trials(rng, amplitude=0), 1e-4 * rng.standard_normal((6, 96))
+    assert_close(adaptive_mean(x + response), adaptive_mean(x) + response, 1e-10)
+    assert_close(adaptive_mean(-x), -adaptive_mean(x), 1e-10)
+
+
+def test_each_channel_may_have_its_own_unit(rng):
+    x, units = noisy_trials(rng), 10.0 ** rng.integers(-9, 3, (6, 1))
+    assert_close(adaptive_mean(x * units) / units, adaptive_mean(x), 1e-10)
+
+
+@pytest.mark.parametrize(("kind", "least"), [("white", 0.97), ("pink", 0.93)])
+@pytest.mark.parametrize(("n_channels", "repeats"), [(1, 200), (16, 15), (64, 4)])
+def test_little_is_lost_on_gaussian_noise(kind, least, n_channels, repeats):
+    shape = (30, n_channels, 200)
+    assert gain(simulate.noise(shape, 200, kind, random_state=s) for s in range(repeats)) > least
+
+
+def test_an_empty_stop_band_does_no_harm(rng):
+    noises = (resample_poly(rng.standard_normal((30, 8, 60)), 16, 1, axis=2) for _ in range(5))
+    assert gain(x[..., 100:-100] for x in noises) > 0.93
+
+
+@pytest.mark.parametrize("size", [30, 100, 1e3, 1e9])
+@pytest.mark.parametrize("fault", ["trials", "channel", "moment"])
+def test_one_sided_artifacts_cost_little_more_than_their_trials(rng, size, fault):
+    x = simulate.noise((30, 8, 128), 128)
+    clean = x[6:].mean(axis=0)
+    x[{"trials": np.s_[:6], "channel": np.s_[:6, 3], "moment": np.s_[:6, :, 40:60]}[fault]] += size
+    assert np.sum(adaptive_mean(x) ** 2) < 1.5 * np.sum(clean**2)
+
+
+def test_dead_trials_do_not_shrink_the_response(rng):
+    truth = np.sin(np.linspace(0, 9, 128)) * np.ones((4, 1))
+    x = truth + simulate.noise((200, 4, 128), 128, "white")
+    x[:30], x[30:60, 0] = 0, 0
+    kept = np.sum(adaptive_mean(x) * truth, axis=1) / np.sum(truth**2, axis=1)
+    np.testing.assert_allclose(kept, 1, atol=0.03)
+
+
+def test_a_baseline_is_kept(rng):
+    x = noisy_trials(rng)
+    x -= x[..., :20].mean(axis=2, keepdims=True)
+    assert np.abs(adaptive_mean(x)[:, :20].mean(axis=1)).max() < 1e-12 * x.std()
+
+
+def test_three_trials_of_300_rank_deficient_channels(rng):
+    x = rng.standard_normal((300, 5)) @ rng.standard_normal((3, 5, 50))
+    assert gain([x]) > 0.8
+    with pytest.raises(ValueError, match="at least 3 trials; got 2"):
+        adaptive_mean(x[:2])
+
+
+def test_wiener_keeps_a_strong_response_and_removes_noise(rng):
+    data = simulate.recording(n_trials=30, snr=0, artifacts=0)
+    filtered = erpfast.average(data.trials, "adaptive", denoiser="wiener")
+    assert_close(filtered, erpfast.Wiener().fit(data.trials).transform(adaptive_mean(data.trials)))
+    assert np.sum(filtered * data.truth) / np.sum(data.truth**2) == pytest.approx(1, abs=0.05)
+    assert np.sum((filtered - data.truth) ** 2) < 0.6 * np.sum(
+        (data.trials.mean(0) - data.truth) ** 2
+    )
+    noise = data.trials - data.truth
+    assert np.sum(erpfast.average(noise, "adaptive", denoiser="wiener") ** 2) < 0.3 * np.sum(
+        noise.mean(0) ** 2
+    )
+
+
+@pytest.mark.parametrize("size", [3, 10])
+def test_moderate_one_sided_artifacts_harm_no_more_than_a_trimmed_mean_allows(size):
+    x = simulate.noise((30, 8, 128), 128)
+    x[:6] += size
+    assert np.sum(adaptive_mean(x) ** 2) < 1.3 * np.sum(erpfast.trim_mean(x) ** 2)
