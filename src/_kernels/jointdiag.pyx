@@ -196,7 +196,7 @@ def diagonalize(problems, shape, double tol, Py_ssize_t max_sweeps):
     for stack, problem in zip(stacks, problems):
         stack[:, :n_matrices] = problem[:, rows, columns].T
     bases[:, :, :n] = np.eye(n)
-    places, largest = np.empty((n, n), np.intp), np.full(n_problems, np.inf)
+    places, largest = np.empty((n, n), np.intp), np.full(n_problems, np.inf if n > 1 else 0.0)
     places[rows, columns] = places[columns, rows] = np.arange(len(rows)) * depth
     job.stacks, job.bases, job.places, job.largest, job.tol = stacks, bases, places, largest, tol
 

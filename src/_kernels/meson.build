@@ -9,7 +9,8 @@ msvc = cc.get_argument_syntax() == 'msvc'
 c_args = msvc ? ['/fp:precise'] : ['-ffp-contract=off', '-fno-math-errno']
 
 instruction_sets = {'baseline': []}
-if host_machine.cpu_family() == 'x86_64'
+wide = get_option('wide_builds') and host_machine.cpu_family() == 'x86_64'
+if wide
   instruction_sets += {
     'avx2': msvc ? ['/arch:AVX2'] : ['-mavx2', '-mfma'],
     'avx512': msvc ? ['/arch:AVX512'] : ['-mavx512f', '-mavx512dq', '-mavx512vl', '-mfma'],
@@ -40,7 +41,7 @@ networks = custom_target(
 sources = ['jointdiag', 'moments', 'order', 'permute', 'reweight', 'subspace']
 kernels = ['order32'] + sources
 
-# One copy of Cython's memoryview code serves every kernel, which halves the build time.
+# One copy of Cython's memoryview code serves every kernel, which shortens the build.
 support = custom_target(
   output: '_cyutility.c',
   command: [cython, '-3', '--generate-shared', '@OUTPUT@'],
@@ -62,7 +63,13 @@ endforeach
 
 common = {'limited_api': '3.11', 'install': true, 'subdir': 'erpfast/_kernels'}
 py.extension_module('_cyutility', support, kwargs: common)
-py.extension_module('runtime', translated['runtime'], dependencies: [openmp, libm], kwargs: common)
+py.extension_module(
+  'runtime',
+  translated['runtime'],
+  c_args: wide ? ['-DERPFAST_WIDE'] : [],
+  dependencies: [openmp, libm],
+  kwargs: common,
+)
 foreach name : kernels
   source = name.replace('32', '')
   precision = name == source ? [] : ['-DERPFAST_FLOAT32']

@@ -18,7 +18,7 @@
 #define dismiss_threads() ((void)0)
 #endif
 
-#if defined(__x86_64__) || defined(_M_X64)
+#ifdef ERPFAST_WIDE /* The AVX2 and AVX-512 builds exist. */
 #ifdef _MSC_VER
 #include <intrin.h>
 #define cpuid(leaf, r) __cpuidex((int *)r, leaf, 0)

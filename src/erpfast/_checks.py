@@ -87,7 +87,12 @@ def generator(random_state: Seed) -> "np.random.Generator":
 
 
 def is_epochs(data: object) -> bool:
-    return "mne" in sys.modules and isinstance(data, sys.modules["mne"].BaseEpochs)
+    mne = sys.modules.get("mne")  # not imported here: whoever has Epochs has done so
+    return mne is not None and isinstance(data, mne.BaseEpochs)
+
+
+def is_masked(data: Any) -> bool:
+    return hasattr(data, "mask") and np.ma.is_masked(data)  # numpy.ma is slow to import
 
 
 def as_numbers(data: ArrayLike, name: str) -> Array:
@@ -108,12 +113,12 @@ def as_numbers(data: ArrayLike, name: str) -> Array:
     return array
 
 
-def as_real(data: ArrayLike, name: str) -> Array:
+def as_real(data: Any, name: str) -> Array:
     """Return native float32 or float64, for the methods that mix samples or channels."""
     array = as_numbers(data, name)
     if array.dtype.kind == "c":
         raise TypeError(f"{name} must be real; got {array.dtype}. Pass .real and .imag in turn.")
-    if hasattr(data, "mask") and np.ma.is_masked(data):
+    if is_masked(data):
         raise ValueError(
             f"{name} has masked values, the first at {_place(_first(np.ma.getmaskarray(data)))}, "
             "and this "

@@ -171,7 +171,9 @@ def plus_minus_noise(
         estimator.denoiser = fit(estimator.denoiser, data, every)
         if not estimator.denoiser._linear:  # it filters trials, and the negation follows that
             data, estimator.denoiser = estimator.denoiser.transform(data), None
-    recording = Recording(data * np.resize(np.int8([1, -1]), (len(data), 1, 1)), None, None)
+    flipped = data.copy()
+    flipped[1::2] *= -1
+    recording = Recording(flipped, None, None)
     return estimator.estimate(recording, every, recording.picks)[0].var(axis=-1, dtype=float)
 
 

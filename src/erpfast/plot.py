@@ -155,7 +155,7 @@ def convergence(epochs: Any, methods: Sequence[Any], *, picks: Any = None, ax: A
         (line,) = ax.loglog(np.arange(2, len(track) + 2), track, color=colour, linewidth=1.2)
         entries.append((line, short_name(*pair)))
     legend(ax, entries)
-    ax.xaxis.set_major_formatter("{x:g}")
+    _plain_log_ticks(ax, 10, (1, 2, 5))
     ax.set(xlabel="Trials", ylabel=f"Mean squared change ({f'({unit})' if '/' in unit else unit}²)")
     return ax.figure
 
@@ -199,7 +199,13 @@ def comparison(table: Any, *, ax: Any = None) -> Any:
     gains = [row.gain for row in rows if row.gain > 0] + [1]
     left, right = ax.get_xlim()
     ax.set_xlim(max(left, min(gains) / 2), min(right, max(gains) * 2))
-    ax.xaxis.set_major_locator(require("matplotlib.ticker").LogLocator(2, (1, 1.25, 1.5)))
-    ax.xaxis.set_major_formatter("{x:.3g}")
+    _plain_log_ticks(ax, 2, (1, 1.5))
+    ax.set_ylim(-0.6, len(rows) - 0.4)
     ax.set_xlabel("Gain over the plain mean on held-out trials (2 = twice the trials)")
     return ax.figure
+
+
+def _plain_log_ticks(ax: Any, base: int, steps: tuple[float, ...]) -> None:
+    ax.xaxis.set_major_locator(require("matplotlib.ticker").LogLocator(base, steps))
+    ax.xaxis.set_major_formatter("{x:g}")
+    ax.tick_params(axis="x", which="minor", bottom=False, labelbottom=False)

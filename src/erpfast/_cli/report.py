@@ -58,7 +58,9 @@ def write_report(target: Path, plan: Plan, people: dict[str, Outcome], grand: li
 def _add_measure(
     report: Any, index: int, measure: Measure, done: dict[str, Outcome], grand: list[Any]
 ) -> None:
-    rows = [(name, *row) for name, outcome in done.items() for row in outcome.tables[index]]
+    rows: list[Any] = [
+        (name, *row) for name, outcome in done.items() for row in outcome.tables[index]
+    ]
     scores: dict[str, list[tuple[float, float]]] = {}
     for _, condition, _, value, _, sme, _, _ in rows:
         scores.setdefault(str(condition), []).append((value, sme))

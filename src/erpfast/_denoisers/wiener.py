@@ -139,7 +139,5 @@ def _design(means: Array, noise: Array) -> tuple[Array, Array, Array]:
 
 
 def _apply(courses: Array, filters: Array, patterns: Array, gains: Array) -> Array:
-    bases = zip(filters, patterns, gains, strict=True)
-    return sum(pattern.T @ (gain * (weights @ courses)) for weights, pattern, gain in bases) / len(
-        gains
-    )
+    components = gains * (filters @ courses[:, None])
+    return (patterns.transpose(0, 2, 1) @ components).mean(axis=1)

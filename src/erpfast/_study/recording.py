@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import NotFinite, as_numbers, check_trial_axes, check_trial_count
+from .._checks import NotFinite, as_numbers, check_trial_axes, check_trial_count, is_masked
 from .._denoisers.conditions import encode_labels, is_missing
 from .._notices import warn
 from .._types import Array
@@ -19,8 +19,7 @@ class Recording:
     baseline: slice | None = None
 
     def __init__(self, data: Any, by: Any, picks: Any) -> None:
-        masked = hasattr(data, "mask") and np.ma.is_masked(data)
-        self.trials: Array = data if masked else as_numbers(data, "data")
+        self.trials: Array = data if is_masked(data) else as_numbers(data, "data")
         check_trial_axes(self.trials.shape, "data")
         check_trial_count(len(self.trials), 1, "An average")
         if isinstance(by, str):

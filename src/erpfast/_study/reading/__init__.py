@@ -17,6 +17,7 @@ _ROUTINE = re.compile(
     "naming conventions|Not setting positions|Complex objects|FieldTrip|Cannot guess the correct "
     "type"
     "|multiple events|No coordinate information|'boundary' events|Online software filter"
+    "|must have changed on disk"
 )
 _TRUNCATED = re.compile("Invalid tag with only")
 

@@ -24,9 +24,9 @@ def _fif(file: Path) -> Any:
         kind = mne.what(file)
         if kind == "raw":
             return mne.io.read_raw_fif(file)
-        if kind == "evoked":
+        if kind == "evoked" and mne.read_evokeds(file):
             raise Unusable(_AVERAGED) from None
-        if kind not in ("unknown", "epochs"):
+        if kind not in ("unknown", "epochs", "evoked"):
             raise Unusable(
                 f"it holds MNE's {kind} data, not trials. Give the epochs file."
             ) from None
@@ -133,8 +133,10 @@ def _npz(file: Path) -> Any:
     events = np.c_[np.arange(len(data)) * len(times), np.zeros_like(codes), codes + 1]
     info = mne.create_info(names.astype(str).tolist(), sfreq, "eeg")
     event_id = {name: code + 1 for code, name in enumerate(conditions)}
-    epochs = mne.EpochsArray(data, info, events, float(times[0]), event_id)
-    if abs(epochs.times[0] - times[0]) * sfreq > 1e-3:  # MNE moved the start to a whole sample
+    # From a start between two samples, MNE may count one time too few. So shift it afterwards.
+    start = round(float(times[0]) * sfreq) / sfreq
+    epochs = mne.EpochsArray(data, info, events, start, event_id)
+    if abs(start - times[0]) * sfreq > 1e-3:
         epochs.shift_time(float(times[0]), relative=False)
     return _in_volts(epochs)
 
