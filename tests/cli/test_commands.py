@@ -1,0 +1,236 @@
+import re
+import sys
+from pathlib import Path
+
+import mne
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import assert_close, make_epochs
+
+import erpfast
+from erpfast._cli import main, outputs
+
+MEASURE = ["--measure", "P3:mean_amplitude:0.3:0.5:ch1,CH2"]
+
+
+def run(*arguments):
+    return main([str(argument) for argument in arguments])
+
+
+def save(epochs, path):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    epochs.save(path, fmt="double")
+    return path
+
+
+def constant(rng, microvolts, n_trials, **options):
+    epochs = make_epochs(rng, n_trials, **options)
+    epochs.get_data(copy=False)[:] = microvolts * 1e-6
+    return epochs
+
+
+def test_a_study_gives_what_the_library_gives(rng, tmp_path, capsys):
+    people = [make_epochs(rng, n, baseline=(None, 0)) for n in (20, 30)]
+    files = [save(epochs, tmp_path / f"s{i}-epo.fif") for i, epochs in enumerate(people)]
+    latency = ["--measure", "N1:area_latency:0:0.3:Ch3:negative"]
+    options = [
+        "--method",
+        "trimmed",
+        "--denoiser",
+        "erpsub",
+        "--contrast",
+        "b",
+        "a",
+        "--bootstraps",
+        30,
+    ]
+    assert run("average", *files, "-o", tmp_path / "out", *MEASURE, *latency, *options) == 0
+    assert "2/2" in capsys.readouterr().err
+    written = {path.name for path in (tmp_path / "out").iterdir()}
+    assert written == {
+        "s0-ave.fif",
+        "s1-ave.fif",
+        "grand-average-ave.fif",
+        "measures.csv",
+        "report.html",
+    }
+
+    same = {"method": "trimmed", "denoiser": "erpsub"}
+    a, b = (evoked.data for evoked in erpfast.average(people[1], by="event", **same).values())
+    evokeds = mne.read_evokeds(tmp_path / "out" / "s1-ave.fif")
+    assert [(e.comment, e.nave) for e in evokeds] == [("a", 15), ("b", 15), ("b - a", 8)]
+    assert_close([e.data for e in evokeds], [a, b, b - a], 1e-6)
+    table = pd.read_csv(tmp_path / "out" / "measures.csv").query("file == 's1' and measure == 'P3'")
+    expected = erpfast.measure(
+        people[1], (0.3, 0.5), picks=[1, 2], contrast=("b", "a"), n_boot=30, **same
+    )
+    assert_close(table[["value", "sme"]], expected[["value", "sme"]], 1e-9)
+
+    report = (tmp_path / "out" / "report.html").read_text("utf-8")
+    for fact in [
+        f"erpfast {erpfast.__version__}",
+        "trim_mean(proportiontocut=0.2)",
+        "Leonowicz, Z.",
+        "Ivannikov, A.",
+        "chose n_components for each file: 3",
+        "a, median 12.5 (range 10 to 15)",
+        "negative 50% area latency from 0 to 300 ms at Ch3",
+        "30 bootstrap samples",
+        "The baseline was restored",
+    ]:
+        assert fact in report
+    assert not re.search(r"""<(script|link|img)[^>]*(src|href)=["']?https?:""", report)
+
+
+def test_the_grand_average_weights_people_equally_by_channel_name(rng, tmp_path, capsys):
+    first, second = constant(rng, 1, 90), constant(rng, 3, 10)
+    second.get_data(copy=False)[:, :2] = [[5e-6], [1]]
+    second.info["bads"] = ["Ch1"]
+    second.reorder_channels(["Ch4", "Ch3", "Ch2", "Ch1", "Ch0"]).rename_channels(str.upper)
+    odd = constant(rng, 100, 10).crop(0)
+    files = [save(e, tmp_path / f"{i}-epo.fif") for i, e in enumerate([first, second, odd])]
+    assert run("average", *files, "-o", tmp_path, "--no-report") == 0
+    grand = mne.read_evokeds(tmp_path / "grand-average-ave.fif", "a")
+    assert_close(grand.data[:, 0] * 1e6, [3, 1, 2, 2, 2], 1e-6)
+    assert (grand.nave, grand.info["bads"]) == (2, [])
+    shown = capsys.readouterr().err
+    assert "2-epo.fif: left out of the grand average" in shown
+    assert "some files lack: Ch5" in shown
+
+
+def test_bad_files_are_reported_and_the_rest_finish(rng, tmp_path, capsys):
+    good = save(make_epochs(rng), tmp_path / "good-epo.fif")
+    (tmp_path / "cut-epo.fif").write_bytes(good.read_bytes()[:9000])
+    save(make_epochs(rng).drop_channels("Ch2"), tmp_path / "short-epo.fif")
+    save(make_epochs(rng, names=["a"]), tmp_path / "lone-epo.fif")
+    causes = {
+        "cut": "truncated",
+        "none": "no such file",
+        "short": "unknown channel 'CH2'",
+        "lone": "contrast",
+    }
+    files = [*(tmp_path / f"{name}-epo.fif" for name in causes), good]
+    assert run("average", *files, "-o", tmp_path / "out", *MEASURE, "--contrast", "a", "b") == 1
+    errors = [line for line in capsys.readouterr().err.splitlines() if "error:" in line]
+    for line, (name, cause) in zip(errors, causes.items(), strict=True):
+        assert f"{name}-epo.fif: " in line
+        assert cause in line
+    assert set(pd.read_csv(tmp_path / "out" / "measures.csv").file) == {"good"}
+    assert "Files that failed" in (tmp_path / "out" / "report.html").read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("paths", "names"),
+    [
+        (["x-epo.fif", "y_epo.FIF.gz", "z.1.set"], ["x", "y", "z.1"]),
+        (["d/s1/eeg/x.set", "d/s2/eeg/x.set", "d/y.set"], ["s1_x", "s2_x", "y"]),
+        (["x.set", "X.npz"], ["x_set", "X_npz"]),
+        (
+            ["a/x.set", "b/x.set", "a_x.set", "grand-average.npz"],
+            ["a_x", "b_x", "a_x_2", "grand-average_2"],
+        ),
+    ],
+)
+def test_namesakes_do_not_collide(paths, names):
+    assert outputs.output_names([Path(path) for path in paths]) == names
+
+
+def test_a_file_given_twice_counts_once(rng, tmp_path):
+    file = save(make_epochs(rng), tmp_path / "in" / "x-epo.fif")
+    assert (
+        run(
+            "average",
+            file,
+            file.parent / ".." / "in" / file.name,
+            "-o",
+            tmp_path / "out",
+            "--no-report",
+        )
+        == 0
+    )
+    assert [path.name for path in (tmp_path / "out").iterdir()] == ["x-ave.fif"]
+
+
+def test_condition_names_stay_plain_text(rng, tmp_path):
+    names = ["=1+1", "<b>x</b>", "../up", r"$\frac$", "é,ü", "-1"]
+    epochs = make_epochs(rng, 30, metadata=pd.DataFrame({"kind": names * 5}))
+    file, measure = save(epochs, tmp_path / "x-epo.fif"), "<i>m</i>:peak_amplitude:0:0.5:Ch1"
+    assert run("average", file, "-o", tmp_path / "out", "--by", "kind", "--measure", measure) == 0
+    assert {e.comment for e in mne.read_evokeds(tmp_path / "out" / "x-ave.fif")} == set(names)
+    assert set(pd.read_csv(tmp_path / "out" / "measures.csv").condition) == {"'=1+1", *names[1:]}
+    report = (tmp_path / "out" / "report.html").read_text("utf-8")
+    assert "&lt;b&gt;x&lt;/b&gt;" in report
+    assert "<b>x</b>" not in report
+    assert "<i>m</i>" not in report
+
+
+def test_an_interrupted_write_leaves_the_old_file(tmp_path):
+    target = tmp_path / "measures.csv"
+    target.write_text("old")
+
+    def rows():
+        yield ["x"] * 10_000
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        outputs.write_csv(target, ["a"], rows())
+    assert [(path, path.read_text()) for path in tmp_path.iterdir()] == [(target, "old")]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--method", "best"], "invalid choice"),
+        (["--measure", "P3:mean_amplitude:0.3:Cz"], "must be NAME:SCORE"),
+        (["--measure", "P3:size:0.3:0.5:Cz"], "SCORE must be one of"),
+        (["--measure", "P3:mean_amplitude:0.5:0.3:Cz"], "in that order"),
+        (["--measure", "P3:peak_latency:0.3:0.5:Cz:down"], "polarity must be"),
+        ([*MEASURE, *MEASURE], "given twice"),
+        (["--epoch", "0.5", "-0.2"], "in that order"),
+        (["--band", "30", "1"], "in that order"),
+        (["--jobs", "0"], "from 1 to"),
+        (["--jobs", "2", "--scheduler", "x"], "not allowed with"),
+    ],
+)
+def test_mistakes_are_caught_before_any_work(tmp_path, capsys, arguments, message):
+    with pytest.raises(SystemExit, match="2"):
+        run("average", "x.fif", "-o", tmp_path / "out", *arguments)
+    assert message in capsys.readouterr().err
+    assert not (tmp_path / "out").exists()
+
+
+def test_an_output_folder_that_is_a_file(tmp_path, capsys):
+    (tmp_path / "out").touch()
+    assert run("average", "x.fif", "-o", tmp_path / "out") == 1
+    assert "it is a file" in capsys.readouterr().err
+
+
+def test_every_real_file(shared, tmp_path):
+    files = [f for f in (shared / "files").iterdir() if f.suffix not in (".fdt", ".dat", ".vmrk")]
+    assert run("average", *files, "-o", tmp_path, "--epoch", -0.1, 0.4, "--band", 1, 30) == 0
+    for name in outputs.output_names(files):
+        assert all(
+            np.isfinite(e.data).all() for e in mne.read_evokeds(tmp_path / f"{name}-ave.fif")
+        )
+
+
+def test_compare(rng, tmp_path, capsys):
+    file = save(make_epochs(rng, 20, ["eeg"] * 3), tmp_path / "x-epo.fif")
+    assert run("compare", file, "--picks", "ch0,ch1", "--trials", 5) == 0
+    shown = capsys.readouterr().out
+    assert re.search(r"adaptive +wiener( +\d+\.\d+){5}", shown)
+    assert "before looking at any effect" in shown
+    assert run("compare", file, "--picks", "Oz") == 1
+    assert "x-epo.fif: picks has the unknown channel 'Oz'" in capsys.readouterr().err
+
+
+def test_demo(tmp_path, capsys, monkeypatch):
+    assert run("demo", "-o", tmp_path) == 0
+    errors = dict(re.findall(r"(\w+) +(\d+\.\d+) µV", shown := capsys.readouterr().out))
+    assert float(errors["adaptive"]) < float(errors["tl"]) < float(errors["mean"])
+    assert re.search(r"\dx faster", shown)
+    assert (tmp_path / "demo.png").read_bytes().startswith(b"\x89PNG")
+    monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
+    assert run("demo", "-o", tmp_path) == 0
+    assert "erpfast[all]" in capsys.readouterr().out

@@ -1,0 +1,160 @@
+"""Processes and a real Dask cluster on loopback give the serial results, and survive kills."""
+
+import json
+import sys
+import time
+from contextlib import ExitStack, suppress
+
+import mne
+import numpy as np
+import pytest
+from helpers import make_epochs
+
+from erpfast._cli import engines, main
+
+psutil = pytest.importorskip("psutil")
+OPTIONS = [
+    "--measure",
+    "P3:mean_amplitude:0.3:0.5:Ch1",
+    "--method",
+    "adaptive",
+    "--bootstraps",
+    "15",
+    "--no-report",
+]
+N_FILES = 10
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory):
+    folder, rng = tmp_path_factory.mktemp("study"), np.random.default_rng(0)
+    files = [str(folder / f"s{i}-epo.fif") for i in range(N_FILES)]
+    for file in files:
+        make_epochs(rng, 20).save(file)
+    assert main(["average", *files, *OPTIONS, "-o", str(folder / "serial")]) == 0
+    return files, folder / "serial"
+
+
+@pytest.fixture
+def start():
+    """Start Python processes, and leave none of them or their children behind."""
+
+    def stop(process):
+        with suppress(psutil.NoSuchProcess):
+            for member in [*process.children(recursive=True), process]:
+                member.kill()
+        process.wait(30)
+
+    with ExitStack() as stack:
+
+        def started(*arguments):
+            process = psutil.Popen([sys.executable, "-m", *map(str, arguments)])
+            stack.callback(stop, process)
+            return process
+
+        yield started
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 120
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+def assert_same(folder, serial):
+    assert sorted(p.name for p in folder.iterdir()) == sorted(p.name for p in serial.iterdir())
+    assert (folder / "measures.csv").read_bytes() == (serial / "measures.csv").read_bytes()
+    for path in serial.glob("*.fif"):
+        ours, theirs = ([e.data for e in mne.read_evokeds(f / path.name)] for f in (folder, serial))
+        np.testing.assert_array_equal(ours, theirs)
+
+
+def pool_workers(process):
+    return [child for child in process.children() if "spawn_main" in " ".join(child.cmdline())]
+
+
+def test_jobs_survive_a_killed_process(study, start, tmp_path):
+    command = start("erpfast", "average", *study[0], *OPTIONS, "-o", tmp_path, "--jobs", 2)
+    wait_for((tmp_path / "s0-ave.fif").exists)
+    pool_workers(command)[0].kill()
+    assert command.wait(200) == 0
+    assert_same(tmp_path, study[1])
+
+
+def test_a_kill_leaves_whole_files_and_no_workers(study, start, tmp_path):
+    command = start("erpfast", "average", *study[0], *OPTIONS, "-o", tmp_path, "--jobs", 2)
+    wait_for((tmp_path / "s1-ave.fif").exists)
+    workers = pool_workers(command)
+    command.kill()
+
+    def gone(worker):
+        with suppress(psutil.NoSuchProcess):
+            return worker.status() == psutil.STATUS_ZOMBIE
+        return True
+
+    wait_for(lambda: all(map(gone, workers)))
+    assert len(workers) == 2
+    assert all(len(mne.read_evokeds(path)) == 2 for path in tmp_path.glob("[!.]*"))
+
+
+def test_dask_gives_the_serial_results_and_survives_a_killed_worker(study, start, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    contact, local = tmp_path / "scheduler.json", ["--host", "127.0.0.1", "--no-dashboard"]
+    start(
+        "dask",
+        "scheduler",
+        *local,
+        "--port",
+        0,
+        "--dashboard-address",
+        "127.0.0.1:0",
+        "--scheduler-file",
+        contact,
+    )
+    wait_for(lambda: contact.exists() and contact.read_text().rstrip().endswith("}"))
+    address = json.loads(contact.read_text())["address"]
+    worker = [
+        "dask",
+        "worker",
+        address,
+        *local,
+        "--nthreads",
+        1,
+        "--no-nanny",
+        "--local-directory",
+        tmp_path,
+    ]
+    workers = [start(*worker) for _ in range(2)]
+    arguments = ["average", *study[0], *OPTIONS, "--scheduler", address, "-o"]
+    with distributed.Client(address, set_as_default=False) as client:
+        client.wait_for_workers(2, 120)
+        assert main([*arguments, str(tmp_path / "whole")]) == 0
+        assert all(client.run(lambda: "erpfast._cli.person" in __import__("sys").modules).values())
+        command = start("erpfast", *arguments, tmp_path / "killed")
+        wait_for(lambda: all(client.processing().values()))
+        workers[0].kill()
+        assert command.wait(200) == 0
+    assert_same(tmp_path / "whole", study[1])
+    assert_same(tmp_path / "killed", study[1])
+
+
+def test_workers_on_one_machine_share_its_cores(monkeypatch):
+    from threadpoolctl import threadpool_info
+
+    monkeypatch.setattr(
+        engines, "process", lambda *_: {i["num_threads"] for i in threadpool_info()}
+    )
+    assert engines._work(None, None, psutil.cpu_count() + 1) == {1}
+
+
+def test_a_scheduler_that_does_not_answer(study, tmp_path, capsys, monkeypatch):
+    pytest.importorskip("distributed")
+    import socket
+
+    monkeypatch.setattr(engines, "_CONNECT_SECONDS", 0.3)
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
+        assert main(["average", study[0][0], "-o", str(tmp_path), "--scheduler", address]) == 1
+    assert "dask scheduler" in capsys.readouterr().err

@@ -1,0 +1,158 @@
+"""Fork, threads, Ctrl-C, leaks, huge arrays and failed allocations."""
+
+import os
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from helpers import noisy_trials, run_python
+from threadpoolctl import threadpool_info
+
+import erpfast
+
+posix = pytest.mark.skipif(os.name != "posix", reason="needs fork and signals")
+linux = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's memory limits")
+unsanitized = pytest.mark.skipif(
+    "ASAN_OPTIONS" in os.environ, reason="the address sanitizer takes over allocation"
+)
+
+EVERY_KERNEL = """
+import numpy as np, erpfast
+def every_kernel(x):
+    gappy = np.where(x > 2 * x.std(), np.nan, x)
+    models = [erpfast.ERPSUB(n_components=2), erpfast.EASA(), erpfast.WaSDe(n_permutations=20),
+              erpfast.RegularizedSOBI(regularization=0.5, lags=3), erpfast.Wiener()]
+    return np.array([
+        erpfast.tl_mean(gappy, nan_policy="omit"), erpfast.weighted_mean(x),
+        *(model.fit(x).transform(x[0]) for model in models),
+    ])
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="fork is safe on Linux only")
+def test_a_forked_child_and_its_parent_both_go_on():
+    run_python(
+        EVERY_KERNEL
+        + """
+import os, signal
+x = erpfast.simulate.recording().trials
+expected = every_kernel(x)
+for _ in range(2):
+    if (child := os.fork()) == 0:
+        signal.alarm(100)
+        os._exit(int(not np.array_equal(every_kernel(x), expected)))
+    assert np.array_equal(every_kernel(x), expected)
+    assert os.waitpid(child, 0)[1] == 0
+"""
+    )
+
+
+def test_eight_threads_at_once(rng):
+    namespace = {}
+    exec(EVERY_KERNEL, namespace)
+    inputs = [noisy_trials(rng, 30 + i, 8, 200) for i in range(16)]
+    expected = [namespace["every_kernel"](x) for x in inputs]
+    limits = [library["num_threads"] for library in threadpool_info()]
+    with ThreadPoolExecutor(8) as pool:
+        np.testing.assert_array_equal(list(pool.map(namespace["every_kernel"], inputs)), expected)
+    assert [library["num_threads"] for library in threadpool_info()] == limits
+
+
+@posix
+@pytest.mark.parametrize(
+    "call",
+    [
+        "erpfast.tl_mean(np.broadcast_to(noise(1000, 1, 500), (1000, 200_000, 500)))",
+        "erpfast.WaSDe(n_permutations=100_000).fit(noise(3000, 2, 2000))",
+        "erpfast.RegularizedSOBI(tol=1e-12).fit(noise(20, 200, 300))",
+        "erpfast.EASA(window=1000).fit(np.broadcast_to(noise(40, 1, 5000), (40, 2000, 5000)))",
+        "erpfast.adaptive_mean(np.broadcast_to(noise(1, 700, 30), (3000, 700, 30)))",
+    ],
+    ids=["order", "permute", "jointdiag", "subspace", "adaptive"],
+)
+def test_ctrl_c_stops_a_call_that_would_take_minutes(call):
+    """How soon it stops is measured in bench/scaling.py."""
+    output = run_python(
+        f"""
+        import os, signal, threading, numpy as np, scipy.linalg, scipy.fft, pywt, erpfast
+        noise = lambda *shape: np.random.default_rng(0).standard_normal(shape)
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        signal.alarm(60)
+        threading.Timer(1.0, os.kill, (os.getpid(), signal.SIGINT)).start()
+        try:
+            {call}
+        except KeyboardInterrupt:
+            print("stopped", erpfast.median([1, 2, 9]))
+        """
+    )
+    assert output == "stopped 2.0\n"
+
+
+@unsanitized
+def test_ten_thousand_calls_leak_nothing():
+    pytest.importorskip("psutil")
+    run_python(
+        EVERY_KERNEL
+        + """
+import gc, sys, psutil
+x = erpfast.simulate.recording(n_trials=8, n_channels=2).trials[..., 60:100].copy()
+def state_after(rounds):
+    for _ in range(rounds):  # 12 calls, and one that fails
+        every_kernel(x)
+        try:
+            erpfast.adaptive_mean(x * np.nan)
+        except ValueError:
+            pass
+    gc.collect()
+    process = psutil.Process()
+    counts = sys.getallocatedblocks(), sys.getrefcount(x), process.num_threads()
+    return np.array([process.memory_info().rss, *counts])
+before = state_after(200)
+growth = state_after(800) - before
+assert (growth <= [500_000, 400, 0, 0]).all(), growth
+"""
+    )
+
+
+@linux
+def test_an_array_of_over_2_to_the_31_values(tmp_path, rng):
+    """A sparse file, so that it takes neither disk nor memory."""
+    shape = (9, 2**14 + 3, 2**14)
+    x = np.lib.format.open_memmap(tmp_path / "huge.npy", "w+", np.float32, shape)
+    assert x.size > 2**31
+    x[:, -1], x[:, 0] = rng.standard_normal((2, 9, 2**14))
+    result = erpfast.median(x)
+    np.testing.assert_array_equal(result[[0, -1]], np.median(x[:, [0, -1]], axis=0))
+    assert not result[1:-1].any()
+    del x
+    (tmp_path / "huge.npy").unlink()
+
+
+@linux
+@unsanitized
+def test_a_failed_allocation_is_a_memory_error():
+    output = run_python(
+        """
+        import resource, numpy as np, erpfast
+        from erpfast import _kernels
+        long = np.broadcast_to(np.float32(1), (3, 1, 2**28))
+        wide = np.broadcast_to(np.float32(1), (3, 2**14, 2**18))
+        calls = [
+            lambda: _kernels.moments.scatter(long, np.arange(3), 1),  # the kernel's own scratch
+            lambda: erpfast.tl_mean(wide),
+            lambda: erpfast.weighted_mean(wide),
+            lambda: erpfast.adaptive_mean(long),
+        ]
+        erpfast.adaptive_mean(erpfast.simulate.recording().trials)
+        used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+        resource.setrlimit(resource.RLIMIT_AS, (used + 2**29,) * 2)
+        for call in calls:
+            try:
+                call()
+            except MemoryError as error:
+                print("scratch" in str(error))
+        print(erpfast.median([1, 2, 9]))
+        """
+    )
+    assert output.split() == ["True", "False", "False", "False", "2.0"]
