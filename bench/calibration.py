@@ -1,0 +1,127 @@
+"""Simulations with a known truth: are the errors right, and where is the adaptive mean biased?"""
+
+import argparse
+import warnings
+
+import mne
+import numpy as np
+from tables import print_table
+
+import erpfast
+from erpfast import simulate
+from erpfast._averages import AVERAGES
+from erpfast._study.estimator import Estimator
+from erpfast._study.measure import Request, measure_recording
+from erpfast._study.mne_adapter import EpochsRecording
+from erpfast._study.scores import SCORES
+
+
+def measurement_errors():
+    """The RMS of the SME over the score's true SD: 400 simulated people of 60 trials."""
+    info = mne.create_info(4, 250, "eeg")
+    # People are cut from one pool, so that their numbers of blinks differ as real people's do.
+    pool = simulate.recording(n_trials=400 * 60, n_channels=4, snr=0).trials
+    requests = [Request(score, (0.22, 0.6), [1, 2], "positive") for score in SCORES]
+
+    def person(method, seed):
+        epochs = mne.EpochsArray(pool[seed::400].copy(), info, tmin=-0.2, baseline=(None, 0))
+        recording, estimator = EpochsRecording(epochs, None, None), Estimator(method, None)
+        tables = measure_recording(recording, estimator, requests, None, 12, seed)
+        return [(row[2], row[4]) for (row,) in tables]
+
+    def row(method):
+        values, errors = np.transpose([person(method, seed) for seed in range(400)])
+        return [method, *(np.sqrt(np.nanmean(errors**2, axis=1)) / np.nanstd(values, axis=1))]
+
+    print_table(["Method", *SCORES], map(row, AVERAGES))
+
+
+def gaussian_noise():
+    """The adaptive mean's gain where the plain mean is the best there is."""
+
+    def gain(kind, n_trials, n_channels):
+        seeds, shape = range(max(20, 400 // n_channels)), (n_trials, n_channels, 200)
+        noises = [simulate.noise(shape, 200, kind, random_state=seed) for seed in seeds]
+        plain, adaptive = ([erpfast.average(x, m) for x in noises] for m in ("mean", "adaptive"))
+        return np.sum(np.square(plain)) / np.sum(np.square(adaptive))
+
+    sizes = [(30, 1), (30, 16), (30, 64), (10, 16), (3, 16)]
+    rows = ([kind, *(gain(kind, *size) for size in sizes)] for kind in ("white", "pink"))
+    print_table(["Noise", *(f"{n} trials × {c} ch" for n, c in sizes)], rows)
+
+
+def skew_and_blinks():
+    """The share kept of the mean response, and of the mean of blinks locked to the stimulus."""
+    methods, rng = ("median", "trimmed", "tl", "weighted", "adaptive"), np.random.default_rng(0)
+
+    def kept(snr, weights_for, blinks):
+        shares = []
+        for seed in range(30):
+            data = simulate.recording(snr=snr, artifacts=0, random_state=seed)
+            eyes = np.exp(-np.arange(16) / 4)[:, None] * simulate.peaks(
+                data.times, 0.3, 0.06, 150e-6
+            )
+            wave, weights = eyes if blinks else data.truth, weights_for()[:, None, None]
+            noise, mean = data.trials - data.truth, weights.mean() * wave
+            pairs = [
+                erpfast.average(weights * wave + noise, m)
+                + erpfast.average(weights * wave - noise, m)
+                for m in methods
+            ]
+            shares.append([np.sum(pair * mean) / np.sum(2 * mean**2) for pair in pairs])
+        return np.mean(shares, axis=0)
+
+    def rows():
+        for snr in (-10, 0, 10):
+            yield [
+                f"log-normal amplitudes (σ = 0.75), {snr} dB",
+                *kept(snr, lambda: rng.lognormal(-0.28, 0.75, 60), False),
+            ]
+        for share in (0.1, 0.3, 0.5, 0.8):
+            yield [
+                f"a blink in {share:.0%} of trials",
+                *kept(-5, lambda s=share: np.arange(60) < 60 * s, True),
+            ]
+
+    print_table(["Trials", *methods], rows())
+
+
+def compare_intervals():
+    """How often compare's 95% interval holds the true gain: 20 simulated people of 80 trials."""
+
+    data = simulate.recording(n_trials=6000, n_channels=4)
+    pool, truth = data.trials[..., ::3], data.truth[..., ::3]
+    tables = [erpfast.compare(x, n_trials=20) for x in np.split(pool[:1600], 20)]
+
+    def error(row):
+        estimates = (
+            erpfast.average(x, row.method, denoiser=row.denoiser) for x in np.split(pool, 300)
+        )
+        return np.mean([(estimate - truth) ** 2 for estimate in estimates])
+
+    errors = np.array([error(row) for row in tables[0].itertuples()])
+    gains = errors[0] / errors
+    inside = np.array([(t.gain_low <= gains) & (gains <= t.gain_high) for t in tables])[:, 1:].mean(
+        0
+    )
+    print_table(
+        ["Over all methods", "Lowest", "Highest"], [[inside.mean(), inside.min(), inside.max()]]
+    )
+
+
+def main():
+    parts = {
+        f.__name__: f
+        for f in (measurement_errors, gaussian_noise, skew_and_blinks, compare_intervals)
+    }
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", action="append", choices=parts)
+    mne.set_log_level("ERROR")
+    warnings.simplefilter("ignore", RuntimeWarning)
+    for name in parser.parse_args().only or parts:
+        print(parts[name].__doc__, end="\n\n")
+        parts[name]()
+
+
+if __name__ == "__main__":
+    main()
