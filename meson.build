@@ -1,7 +1,6 @@
 project(
   'erpfast',
   'c',
-  version: '0.1.0',
   license: 'BSD-3-Clause',
   meson_version: '>=1.3',
   default_options: ['c_std=c11', 'buildtype=release'],
@@ -18,6 +17,7 @@ install_subdir(
     '_cli/__pycache__',
     '_denoisers/__pycache__',
     '_study/__pycache__',
+    '_study/reading/__pycache__',
   ],
   install_tag: 'python-runtime',
 )
