@@ -17,21 +17,30 @@ from erpfast._study.scores import SCORES
 
 
 def measurement_errors():
-    """The RMS of the SME over the score's true SD: 400 simulated people of 60 trials."""
-    info = mne.create_info(4, 250, "eeg")
-    # People are cut from one pool, so that their numbers of blinks differ as real people's do.
-    pool = simulate.recording(n_trials=400 * 60, n_channels=4, snr=0).trials
+    """The RMS of the SME over the score's true SD, without / with blinks in a tenth of trials."""
+    info, n_people = mne.create_info(4, 250, "eeg"), 400
     requests = [Request(score, (0.22, 0.6), [1, 2], "positive") for score in SCORES]
+    # People are cut from one pool, so that their numbers of blinks differ as real people's do.
+    pools = [
+        simulate.recording(n_trials=60 * n_people, n_channels=4, snr=0, artifacts=share).trials
+        for share in (0, 0.1)
+    ]
 
-    def person(method, seed):
-        epochs = mne.EpochsArray(pool[seed::400].copy(), info, tmin=-0.2, baseline=(None, 0))
+    def person(method, trials, seed):
+        epochs = mne.EpochsArray(trials.copy(), info, tmin=-0.2, baseline=(None, 0))
         recording, estimator = EpochsRecording(epochs, None, None), Estimator(method, None)
         tables = measure_recording(recording, estimator, requests, None, 12, seed)
         return [(row[2], row[4]) for (row,) in tables]
 
+    def ratios(method, pool):
+        values, errors = np.transpose(
+            [person(method, pool[i::n_people], i) for i in range(n_people)]
+        )
+        return np.sqrt(np.nanmean(errors**2, axis=1)) / np.nanstd(values, axis=1)
+
     def row(method):
-        values, errors = np.transpose([person(method, seed) for seed in range(400)])
-        return [method, *(np.sqrt(np.nanmean(errors**2, axis=1)) / np.nanstd(values, axis=1))]
+        pairs = np.transpose([ratios(method, pool) for pool in pools])
+        return [method, *(f"{clean:.2f} / {blinks:.2f}" for clean, blinks in pairs)]
 
     print_table(["Method", *SCORES], map(row, AVERAGES))
 
