@@ -163,7 +163,7 @@ def scatter(trials, members, Py_ssize_t lags, *, bint centred=True):
     job.trials, job.parts, job.centred = view_trials(trials), parts, centred
     scratch = (2 if lags else 1) * n_channels * row_stride(n_times + lags) * sizeof(double) + 64
     for start in range(0, len(members), per_round):
-        job.members = members[start:start + per_round]
+        job.members = np.asarray(members[start:start + per_round], np.intp)
         job.run(n_parts, 0.1 * products * job.members.shape[0] / n_parts, scratch)
     total = np.tril(parts.sum(axis=0))
     total += np.tril(total, -1).transpose(0, 2, 1)

@@ -68,7 +68,7 @@ def autocorrelate(trials, members, about, Py_ssize_t lags):
     job.trials, job.about, job.out = view_trials(trials), about, out
     per_round = 1 + TASK_PRODUCTS // (n_times * lags)
     for start in range(0, len(members), per_round):
-        job.members = members[start:start + per_round]
+        job.members = np.asarray(members[start:start + per_round], np.intp)
         job.run(
             n_channels,
             job.members.shape[0] * n_times * (1 + 0.1 * lags),
