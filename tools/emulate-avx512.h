@@ -29,3 +29,19 @@ static inline simde__m256 to_float(simde__m512d a) {
 #define __m512 simde__m512
 #define __m512d simde__m512d
 #define __AVX512F__ 1
+
+/* Inlining these into the sorting networks would take the compiler many minutes. */
+#define OUT_OF_LINE(type, name) \
+    __attribute__((noinline, unused)) static type call_##name(type a, type b) { return simde_mm512_##name(a, b); }
+OUT_OF_LINE(simde__m512, min_ps)
+OUT_OF_LINE(simde__m512, max_ps)
+OUT_OF_LINE(simde__m512d, min_pd)
+OUT_OF_LINE(simde__m512d, max_pd)
+#undef _mm512_min_ps
+#undef _mm512_max_ps
+#undef _mm512_min_pd
+#undef _mm512_max_pd
+#define _mm512_min_ps call_min_ps
+#define _mm512_max_ps call_max_ps
+#define _mm512_min_pd call_min_pd
+#define _mm512_max_pd call_max_pd

@@ -34,6 +34,7 @@ def test_planted_axes_are_found(rng, n_matrices, n):
 
 
 @pytest.mark.parametrize(("n_matrices", "n"), [(2, 3), (12, 9), (20, 14)])
+@pytest.mark.skipif(not hasattr(np.ndarray, "mT"), reason="pyRiemann's rjd needs NumPy 2")
 def test_the_same_rotations_as_pyriemann(rng, n_matrices, n):
     try:
         from pyriemann.geometry.ajd import rjd

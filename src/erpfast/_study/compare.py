@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._averages import AVERAGES
+from .._averages.ranked import median
 from .._checks import TooFewTrials, as_real, check_count, check_finite, generator, require
 from .._denoisers import DENOISERS
 from .._notices import progress, warn, without_warnings
@@ -211,7 +212,7 @@ def _too_weak(conditions: list[Array]) -> bool:
     for x in conditions:
         n, mean = len(x), x.mean(axis=0)
         power += mean @ mean - x.var(axis=0, ddof=1).sum() / n
-        residuals = x[:500] - mean
+        residuals = x[:500] - median(x)  # about the mean, one artifact would enter every product
         products = (residuals @ residuals.T)[np.triu_indices(len(residuals), 1)]
         variance += 2 * np.mean(products**2) / (n * (n - 1))
     return not power > _DETECTION_Z * math.sqrt(variance)
