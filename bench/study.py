@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -38,13 +39,16 @@ def make_files(folder, n_files, referenced):
 
 
 def cost(*arguments):
-    """Return a Python process's seconds and peak megabytes."""
-    start, quiet = time.perf_counter(), subprocess.DEVNULL
+    """Return a Python process's seconds and peak megabytes, on Linux."""
+    start, quiet, peak = time.perf_counter(), subprocess.DEVNULL, 0
     process = subprocess.Popen([sys.executable, *map(str, arguments)], stdout=quiet, stderr=quiet)
-    _, status, usage = os.wait4(process.pid, 0)
-    if status:
+    while process.poll() is None:  # getrusage would count this process's memory too
+        status = Path(f"/proc/{process.pid}/status").read_text()
+        peak = max([peak, *map(int, re.findall(r"VmHWM:\s*(\d+)", status))])
+        time.sleep(0.02)
+    if process.returncode:
         sys.exit(f"failed: {arguments[:4]}")
-    return time.perf_counter() - start, usage.ru_maxrss / 1024
+    return time.perf_counter() - start, peak / 1024
 
 
 def main():

@@ -11,11 +11,12 @@
 #define omp_get_wtime() 0.0
 #endif
 
-/* A forked child would wait for libgomp's threads for ever. Other runtimes see to it themselves. */
+/* A forked child would wait for its parent's threads for ever. Only libgomp can safely
+ * dismiss one thread's team while others run. */
 #if HAVE_OPENMP && defined(__GNUC__) && !defined(__clang__) && __GNUC__ >= 9
-#define dismiss_threads() ((void)omp_pause_resource_all(omp_pause_hard))
+#define dismiss_threads() (omp_pause_resource_all(omp_pause_hard) == 0)
 #else
-#define dismiss_threads() ((void)0)
+#define dismiss_threads() 0
 #endif
 
 #ifdef ERPFAST_WIDE /* The AVX2 and AVX-512 builds exist. */

@@ -11,7 +11,7 @@ cdef extern from "runtime.h" nogil:
     bint HAVE_OPENMP
     int omp_get_max_threads()
     double omp_get_wtime()
-    void dismiss_threads()
+    bint dismiss_threads()
     int cpu_level()
 
 
@@ -33,12 +33,22 @@ def max_threads():
     return omp_get_max_threads()
 
 
+# A child of a process whose threads could not be dismissed keeps to one thread.
+cdef bint had_team = False, dismissed = False, orphaned = False
+
+
 def _before_fork():
-    dismiss_threads()
+    global dismissed
+    dismissed = not orphaned and dismiss_threads()
+
+
+def _in_child():
+    global orphaned
+    orphaned = had_team and not dismissed
 
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(before=_before_fork)
+    os.register_at_fork(before=_before_fork, after_in_child=_in_child)
 
 
 cdef class Job:
@@ -64,7 +74,7 @@ cdef class Job:
         try:
             while start < n_tasks:
                 stop = min(start + batch, n_tasks)
-                if n_threads > 1 and not crowded((stop - start) * task_ns):
+                if n_threads > 1 and not orphaned and not crowded((stop - start) * task_ns):
                     in_parallel(self, start, stop, n_threads, scratch, stride)
                 else:
                     with nogil:
@@ -89,7 +99,8 @@ cdef bint crowded(double job_ns) noexcept:
 cdef void in_parallel(
     Job job, Py_ssize_t start, Py_ssize_t stop, int n_threads, char* scratch, size_t stride
 ) noexcept:
-    global stall, alone_until
+    global stall, alone_until, had_team
+    had_team = True
     cdef double began = omp_get_wtime(), working = 0, task_began
     cdef Py_ssize_t task
     for task in prange(start, stop, nogil=True, schedule="dynamic", num_threads=n_threads):
