@@ -28,7 +28,7 @@ class Denoiser(ABC):
 
     @abstractmethod
     def _fit(self, trials: Array, labels: Array) -> None:
-        """Labels count from 0. The first pass over the trials must check that they are finite."""
+        """Labels count from 0. It is for the fit to check that the trials are finite."""
 
     @abstractmethod
     def _transform(self, trials: Array) -> Array: ...

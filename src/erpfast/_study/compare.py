@@ -136,7 +136,7 @@ class _Judge:
         self.plain = self._run(Estimator("mean", None))
 
     def _vectors(self, waveforms: Array) -> Array:
-        """Scaled, and with the baseline and reference that every estimate gets."""
+        """Scaled, and with the baseline that every estimate gets."""
         vectors = np.array(waveforms, dtype=float)
         baseline = self.recording.baseline
         if baseline is not None:
