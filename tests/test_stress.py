@@ -104,13 +104,15 @@ def state_after(rounds):
             erpfast.adaptive_mean(x * np.nan)
         except ValueError:
             pass
+    # CPython's cache of attribute lookups keeps up to 4,096 names alive, and fills by chance.
+    (getattr(sys, "_clear_internal_caches", None) or sys._clear_type_cache)()
     gc.collect()
     process = psutil.Process()
     counts = sys.getallocatedblocks(), sys.getrefcount(x), process.num_threads()
     return np.array([process.memory_info().rss, *counts])
 before = state_after(200)
 growth = state_after(800) - before
-assert (growth <= [500_000, 400, 0, 0]).all(), growth
+assert (growth <= [500_000, 40, 0, 0]).all(), growth
 """
     )
 
