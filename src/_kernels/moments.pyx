@@ -125,20 +125,21 @@ cdef class _Scatter(Job):
         cdef Py_ssize_t lags = self.parts.shape[1] - 1, stride = row_stride(n + lags)
         cdef double* rows = <double*>carve(&scratch, n_channels * stride * sizeof(double))
         cdef double* summed = <double*>scratch
-        cdef Py_ssize_t member = part, channel, lag
+        cdef Py_ssize_t member = part, last = self.members.shape[0] - 1, following, channel, lag
         fill(rows, 0, n_channels * stride, 0)
-        while member < self.members.shape[0]:
+        while member <= last:
+            following = self.members[min(member + self.parts.shape[0], last)]
             for channel in range(n_channels):
                 read_row(&self.trials, self.members[member], channel, rows + channel * stride)
                 if self.centred:
                     centre(rows + channel * stride, n)
-            add_gram(rows, n_channels, padded(n), stride, &self.parts[part, 0, 0, 0], n_channels)
+            add_gram(rows, padded(n), stride, &self.parts[part, 0, 0, 0], &self.trials, following)
             for lag in range(1, lags + 1):
                 memcpy(summed, rows, n_channels * stride * sizeof(double))
                 add_scaled(summed + lag, rows, 1, n_channels * stride - lag)
                 add_gram(
-                    summed, n_channels, padded(n + lag), stride,
-                    &self.parts[part, lag, 0, 0], n_channels,
+                    summed, padded(n + lag), stride, &self.parts[part, lag, 0, 0],
+                    &self.trials, following,
                 )
             member += self.parts.shape[0]
 

@@ -1,35 +1,48 @@
 """Products of small matrices, tiled over registers. At these sizes BLAS spends its time packing."""
 
-from .simd cimport LANES, vec, vfma, vload, vset, vsum
+from .rows cimport Trials, row_start
+from .simd cimport LANES, REGISTERS, prefetch, vec, vfma, vload, vset, vsum
+
+
+cdef enum:
+    TALL = 3 * REGISTERS // 16
+    WIDE = 4
 
 
 cdef inline void add_gram(
-    const double* rows, Py_ssize_t n_rows, Py_ssize_t length, Py_ssize_t stride,
-    double* out, Py_ssize_t out_stride,
+    const double* rows, Py_ssize_t length, Py_ssize_t stride, double* out,
+    const Trials* trials, Py_ssize_t next_trial,
 ) noexcept nogil:
-    """Add rows @ rows.T to the lower triangle of out. `length` is whole vectors."""
-    cdef const double* left[3]
-    cdef const double* right[4]
-    cdef vec[3][4] sums
-    cdef vec[3] x
+    """Add rows @ rows.T to the lower triangle of out, and meanwhile fetch the next trial.
+
+    There is a row for each channel, and `length` is whole vectors.
+    """
+    cdef const double* left[TALL]
+    cdef const double* right[WIDE]
+    cdef vec[TALL][WIDE] sums
+    cdef vec[TALL] x
     cdef vec y
-    cdef Py_ssize_t i, j, a, b, t
-    for i in range(0, n_rows, 3):
-        for a in range(3):
-            left[a] = rows + min(i + a, n_rows - 1) * stride
-        for j in range(0, min(i + 3, n_rows), 4):
-            for b in range(4):
-                right[b] = rows + min(j + b, n_rows - 1) * stride
-                for a in range(3):
+    cdef Py_ssize_t n = trials.n_channels, i, j, a, b, t, tile = 0
+    cdef const char* ahead
+    for i from 0 <= i < n by TALL:
+        for a in range(TALL):
+            left[a] = rows + min(i + a, n - 1) * stride
+        for j from 0 <= j < min(i + TALL, n) by WIDE:
+            ahead = row_start(trials, next_trial, min(tile, n - 1))
+            tile += 1
+            for b in range(WIDE):
+                right[b] = rows + min(j + b, n - 1) * stride
+                for a in range(TALL):
                     sums[a][b] = vset(0)
             for t from 0 <= t < length by LANES:
-                for a in range(3):
+                prefetch(ahead + t * trials.time_stride)
+                for a in range(TALL):
                     x[a] = vload(left[a] + t)
-                for b in range(4):
+                for b in range(WIDE):
                     y = vload(right[b] + t)
-                    for a in range(3):
+                    for a in range(TALL):
                         sums[a][b] = vfma(x[a], y, sums[a][b])
-            for a in range(3):
-                for b in range(4):
-                    if j + b <= i + a < n_rows:
-                        out[(i + a) * out_stride + j + b] += vsum(sums[a][b])
+            for a in range(TALL):
+                for b in range(WIDE):
+                    if j + b <= i + a < n:
+                        out[(i + a) * n + j + b] += vsum(sums[a][b])

@@ -124,6 +124,12 @@ typedef double dvec;
 
 enum { LANES = sizeof(vec) / sizeof(real) };
 
+#if defined(__AVX512F__) || defined(__aarch64__) || defined(_M_ARM64)
+enum { REGISTERS = 32 };
+#else
+enum { REGISTERS = 16 };
+#endif
+
 #define vadd OP(add)
 #define vsub OP(sub)
 #define vmul OP(mul)

@@ -6,6 +6,7 @@ cdef extern from "simd.h" nogil:
     ctypedef struct wide:
         pass
     enum: LANES
+    enum: REGISTERS
 
     vec vload(const real* address)
     vec vgather(const char** columns, Py_ssize_t offset)
