@@ -17,7 +17,7 @@ def test_speed(benchmark, case):
     for name, peer in contenders.items():
         function, share = peer if isinstance(peer, tuple) else (peer, 1)
         benchmark.extra_info[name] = _best(function) / share
-    time.sleep(0.05)  # a peer's BLAS threads spin for a while
+    time.sleep(0.15)  # a peer's BLAS threads spin for a while
     benchmark.pedantic(ours, rounds=max(3, int(2 * SECONDS / _best(ours))))
 
 

@@ -12,3 +12,11 @@ def rank_means(
     out: NDArray[np.floating],
     only_spare: bool,
 ) -> None: ...
+def row_means(
+    rows: NDArray[np.floating],
+    weights: NDArray[np.float64],
+    totals: NDArray[np.float64],
+    first: int,
+    stop: int,
+    out: NDArray[np.floating],
+) -> bool: ...

@@ -335,3 +335,48 @@ def rank_means(
         min(job.task_columns, job.n_columns) * n * (1 + 0.1 * weights.shape[0] + n / 2000.0),
         n * (row_bytes + (1 + row_bytes // LINE) * sizeof(Py_ssize_t)) + 3 * LINE,
     )
+
+
+cdef inline double long_dot(const real* values, const double* weights, Py_ssize_t n) noexcept nogil:
+    """Sixteen running sums, whatever the width of a vector, so that every build agrees."""
+    cdef double[16] sums
+    cdef double total = 0
+    cdef Py_ssize_t i, j
+    for j in range(16):
+        sums[j] = 0
+    for i in range(0, n - 15, 16):
+        for j in range(16):
+            sums[j] += weights[i + j] * values[i + j]
+    for j in range(16):
+        total += sums[j]
+    for i in range(n & -16, n):
+        total += weights[i] * values[i]
+    if isnan(total):  # an infinity without weight is not to count
+        total = 0
+        for i in range(n):
+            if weights[i] > 0:
+                total += weights[i] * values[i]
+    return total
+
+
+def row_means(
+    const real[:, ::1] rows, const double[:, ::1] weights, const double[::1] totals,
+    Py_ssize_t first, Py_ssize_t stop, real[:, :] out,
+):
+    """Fill out[m, row] from rows that are in order from rank `first` to `stop`, where weights lie.
+
+    NaNs sort last. Return whether there may be any.
+    """
+    cdef Py_ssize_t n = rows.shape[1], ragged = n - (n - stop + 1) % LANES, row, m, i
+    cdef vec rest = vset(0)
+    with nogil:
+        for row in range(rows.shape[0]):
+            for m in range(weights.shape[0]):
+                out[m, row] = <real>(
+                    long_dot(&rows[row, first], &weights[m, first], stop - first) / totals[m]
+                )
+            for i from stop - 1 <= i < ragged by LANES:
+                rest = vadd(rest, vload(&rows[row, i]))
+            for i in range(ragged, n):
+                rest = vadd(rest, vset(rows[row, i]))
+    return isnan(vsum(rest))

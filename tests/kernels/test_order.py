@@ -31,7 +31,9 @@ def test_every_trial_count_averages(rng, average, dtype):
 
 @dtypes
 @pytest.mark.parametrize("n", [511, 513, 514, 1025, 2049, 4099, 10_000, 24_576])
-def test_long_networks(rng, n, dtype):
+@pytest.mark.parametrize("by_network", [True, False])
+def test_long_columns_by_either_route(rng, n, dtype, by_network, monkeypatch):
+    monkeypatch.setattr(columns, "_suits_network", lambda *_: by_network)
     x = rng.standard_normal((n, 19)).astype(dtype)
     for weights in (rng.random(n), twins.trimmed_weights(n), twins.median_weights(n)):
         assert_close(erpfast.rank_weighted_mean(x, weights), twins.rank_mean(x, weights))
@@ -66,6 +68,14 @@ def test_nans_follow_each_column(rng, average, dtype, shape):
     np.testing.assert_array_equal(np.isnan(propagated), ~whole)
     for result in (omitted, propagated):
         np.testing.assert_array_equal(result[whole], average(clean)[whole])
+
+
+@dtypes
+def test_one_nan_in_a_long_column_is_seen_beyond_the_cut(rng, dtype):
+    for n in range(3000, 3040):
+        x = rng.standard_normal(n).astype(dtype)
+        x[rng.integers(n)] = np.nan
+        assert all(np.isnan(average(x)) for average in RANKED)
 
 
 def test_many_different_counts_are_served_in_batches(rng, monkeypatch):
@@ -112,8 +122,9 @@ def test_draws_equal_copies(rng, dtype):
 
 
 @dtypes
-def test_same_bits_as_the_baseline_build(rng, dtype, monkeypatch):
-    x = rng.standard_normal((137, 5, 61)).astype(dtype)
+@pytest.mark.parametrize("shape", [(137, 5, 61), (5003, 3)])
+def test_same_bits_as_the_baseline_build(rng, dtype, shape, monkeypatch):
+    x = rng.standard_normal(shape).astype(dtype)
     results = [average(x) for average in RANKED]
     monkeypatch.setattr(_kernels, "instruction_set", "baseline")
     np.testing.assert_array_equal(results, [average(x) for average in RANKED])

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from typing import Any
 
 import numpy as np
 
@@ -12,8 +13,8 @@ from .._types import Array
 from .rank_weights import RankWeights, Weighting
 
 # Where NumPy's sort or selection, one column at a time, overtakes the sorting network.
-_NETWORK_LIMIT = 24576
-_NETWORK_LIMIT_PER_COLUMN = 2048  # few columns leave lanes empty
+_ALWAYS_NETWORK, _NEVER_NETWORK = 2048, 24576
+_NETWORK_PER_COLUMN = 128  # few columns leave lanes and threads idle
 _SPARE_BYTES = 4 << 20
 _CHUNK_VALUES = 1 << 18
 
@@ -29,12 +30,18 @@ def column_means(
     n = values.shape[1] if draws is None else draws.shape[1]
     n_columns = values.shape[0] * values.shape[2]
     weights = _if_any(weighting, n) if omit else _checked(weighting, n)
-    limit = min(_NETWORK_LIMIT, _NETWORK_LIMIT_PER_COLUMN * n_columns)
-    if weights is not None and values.dtype.char in "fd" and (n <= limit or draws is not None):
+    suited = draws is not None or _suits_network(n, n_columns)
+    if weights is not None and values.dtype.char in "fd" and suited:
         return _by_network(values, weights, weighting if omit else None, draws)
-    samples = [values] if draws is None else (values[:, draw] for draw in draws)
-    results = [_by_sorting(sample, weights, weighting, omit) for sample in samples]
+    if draws is None:
+        means, counts = _by_sorting(values, weights, weighting, omit)
+        return means[:, None], counts
+    results = [_by_sorting(values[:, draw], weights, weighting, omit) for draw in draws]
     return np.stack([r[0] for r in results], axis=1), set().union(*(r[1] for r in results))
+
+
+def _suits_network(n: int, n_columns: int) -> bool:
+    return n <= max(_ALWAYS_NETWORK, min(_NEVER_NETWORK, _NETWORK_PER_COLUMN * n_columns))
 
 
 def _checked(weighting: Weighting, n: int) -> RankWeights:
@@ -55,8 +62,7 @@ def _if_any(weighting: Weighting, n: int) -> RankWeights | None:
 def _by_network(
     values: Array, weights: RankWeights, for_gaps: Weighting | None, draws: Array | None
 ) -> tuple[Array, set[int]]:
-    kernel = _kernels.order32 if values.dtype.char == "f" else _kernels.order
-    n_sets, n = weights.table.shape
+    kernel, (n_sets, n) = _kernel(values), weights.table.shape
     shape = (n_sets, 1 if draws is None else len(draws), values.shape[0] * values.shape[2])
     out, seen = np.empty(shape, values.dtype), np.zeros(n, np.uint8)
     table, totals = weights.table, weights.totals
@@ -112,10 +118,8 @@ def _by_sorting(
         outer, start = task // per_outer, task % per_outer * width
         rows = np.array(values[outer, :, start : start + width].T, order="C")
         results = out[:, outer, start : start + width]
-        if weights:
-            results[:] = _sorted_means(rows, weights)
-            if not np.isnan(rows[:, weights.span.stop - 1 :].max()):  # NaNs sort last
-                return
+        if weights and not _sorted_means(rows, weights, results):
+            return
         for index, row in enumerate(rows):
             present = row[~np.isnan(row)]
             if len(present) == n and weights:
@@ -126,14 +130,14 @@ def _by_sorting(
             if omit and len(present):
                 with suppress(TooFewTrials):
                     own = _checked(weighting, len(present))
-                    results[:, [index]] = _sorted_means(present[None], own)
+                    _sorted_means(present[None], own, results[:, index : index + 1])
 
     _kernels.runtime.for_each(reduce, n_outer * per_outer, 8.0 * n * width)
     return out.reshape(len(out), -1), counts
 
 
-def _sorted_means(rows: Array, weights: RankWeights) -> Array:
-    """Reorder each row in place, as far as the weights need, and return (weight sets, rows)."""
+def _sorted_means(rows: Array, weights: RankWeights, out: Array) -> bool:
+    """Reorder each row as far as the weights need, fill out, and say if there may be NaNs."""
     span = weights.span
     if weights.flat:
         # One rank at a time, because only that form of partition is vectorised.
@@ -146,9 +150,14 @@ def _sorted_means(rows: Array, weights: RankWeights) -> Array:
         _kernels.runtime.for_each(lambda half: halves[half].sort(), 2, 3.0 * rows.size)
     else:
         rows.sort()
-    kept, table = rows[:, span], weights.table[:, span]
+    if rows.dtype.char in "fd":
+        kernel = _kernel(rows)
+        return kernel.row_means(rows, weights.table, weights.totals, span.start, span.stop, out)
     with np.errstate(invalid="ignore"):
-        sums = np.einsum("mi,ki->mk", table, kept, dtype=np.promote_types(rows.dtype, float))
-        for m, k in zip(*np.isnan(sums).nonzero(), strict=True):  # 0 * inf is not to count
-            sums[m, k] = (table[m] * kept[k])[table[m] > 0].sum()
-        return sums / weights.totals[:, None]
+        for means, row, total in zip(out, weights.table, weights.totals, strict=True):
+            means[:] = rows[:, row > 0] @ row[row > 0] / total
+    return True
+
+
+def _kernel(values: Array) -> Any:
+    return _kernels.order32 if values.dtype.char == "f" else _kernels.order
