@@ -16,7 +16,7 @@ def gain(noises):
 
 @pytest.mark.parametrize("n_times", [1, 2, 13, 14, 60, 151, 1000])
 def test_bands_join_exactly(rng, n_times):
-    bands, spectra = Bands(n_times, 8, 3), rng.standard_normal((2, n_times))
+    bands, spectra = Bands(n_times, 8, 3), rng.standard_normal((3, 2, n_times))
     assert_close(bands.join([bands.split(spectra, b) for b in range(len(bands))]), spectra)
 
 
@@ -57,12 +57,26 @@ def test_one_sided_artifacts_cost_little_more_than_their_trials(rng, size, fault
     assert np.sum(adaptive_mean(x) ** 2) < 1.5 * np.sum(clean**2)
 
 
-def test_dead_trials_do_not_shrink_the_response(rng):
+@pytest.mark.parametrize("hiss", [0, 0.01])
+def test_dead_trials_do_not_shrink_the_response(rng, hiss):
     truth = np.sin(np.linspace(0, 9, 128)) * np.ones((4, 1))
     x = truth + simulate.noise((200, 4, 128), 128, "white")
-    x[:30], x[30:60, 0] = 0, 0
+    x[:30], x[30:60, 0] = hiss * rng.standard_normal((30, 4, 128)), 0
+    x[60:90, 1] = hiss * rng.standard_normal((30, 128))
     kept = np.sum(adaptive_mean(x) * truth, axis=1) / np.sum(truth**2, axis=1)
     np.testing.assert_allclose(kept, 1, atol=0.03)
+
+
+def test_the_good_trials_of_a_mostly_noisy_electrode_are_not_taken_for_dead():
+    x = simulate.noise((30, 8, 128), 128)
+    x[:18, 0] *= 100
+    assert gain([x]) > 3
+
+
+def test_drifting_offsets_do_not_cost_the_waveform(rng):
+    x = noisy_trials(rng)
+    plain, drifting = adaptive_mean(x), adaptive_mean(x + 1e-3 * rng.standard_normal((30, 6, 1)))
+    assert (drifting - plain).var(axis=1).mean() < 0.05 * x.var(axis=0).mean() / len(x)
 
 
 def test_a_baseline_is_kept(rng):

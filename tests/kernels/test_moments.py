@@ -48,6 +48,20 @@ def test_scatter(rng, shape):
 
 
 @pytest.mark.parametrize("shape", SHAPES)
+def test_scale_rows(rng, shape):
+    n, c, t = shape
+    by_channel, by_sample = rng.random(c), rng.random(t)
+    about, offsets = rng.standard_normal((c, t)), rng.standard_normal((c, n)).T
+    for x in layouts(rng, shape):
+        out, residuals = np.full((n, c, t + 21), np.nan, x.dtype), x - about
+        residuals += offsets[..., None] - residuals.mean(axis=2, keepdims=True)
+        for rows, extra in [(x, ()), (residuals, (about, offsets))]:
+            _kernels.reweight.scale_rows(x, by_channel, by_sample, out, *extra)
+            assert_close(out[..., :t], rows * by_channel[:, None] * by_sample)
+            assert not out[..., t:].any()
+
+
+@pytest.mark.parametrize("shape", SHAPES)
 def test_pool_power_and_weigh(rng, shape):
     n, c, t = shape
     basis = rng.random((4, t)) * (np.abs(np.arange(t) - rng.integers(t, size=(4, 1))) < 20)

@@ -14,13 +14,14 @@ from .. import _kernels
 from .._checks import as_trials, check_channel_count, check_finite
 from .._threads import CHUNK_VALUES, each_chunk, single_threaded_blas
 from .._types import Array, ArrayLike
-from .bands import Bands, dct, idct, running_mean, tents
+from .bands import Bands, dct, idct, in_place, running_mean, tents
+from .dead import silent_or_stuck
 from .ranked import median
-from .weighted import stuck_trials
 
 MIN_TRIALS = 3
 _FIRST_BAND, _BAND_RATIO = 8, 3
 _GROSS = 20  # the relative power from which a trial counts as a gross artifact
+_DRIFT = 2  # the largest ordinary power of offsets, over that within a trial
 _STOP_BAND = 3e-4  # the weakest frequencies, with this share of the power, are not amplified
 _LOADING = 0.4  # of the channels' correlations, which few trials estimate poorly
 _OWN_SHARE = 0.1  # of a trial's own covariance, beside the pooled one
@@ -33,8 +34,8 @@ def adaptive_mean(trials: ArrayLike) -> Array:
 
     A blink costs its trial weight at that moment, in the low frequencies and in the blink's
     direction across channels; the rest of the trial still counts. Weights come only from
-    residuals, so they cannot shrink the response. This method is erpfast's own, and its
-    numbers may improve between releases.
+    residuals, so they cannot shrink the response, and a dead electrode gets none. This method
+    is erpfast's own, and its numbers may improve between releases.
 
     Parameters
     ----------
@@ -69,20 +70,21 @@ class AdaptiveMean:
     """
 
     def __init__(self, trials: Array, name: str, *, with_noise: bool = False) -> None:
-        start, power, usable = _first_estimate(trials, name)
+        start, power, usable, offsets = _first_estimate(trials, name)
         self.scale = np.sqrt(_typical(power))[:, None]
         self.bands = Bands(trials.shape[2], _FIRST_BAND, _BAND_RATIO)
         # One buffer holds the residuals' spectra, and later their bands' courses in time.
-        store = np.empty(
-            (*trials.shape[:2], max(trials.shape[2], sum(self.bands.lengths))), trials.dtype
-        )
+        width = max(trials.shape[2], sum(self.bands.lengths))
+        store = np.empty((*trials.shape[:2], width), trials.dtype)
         spectra = store[..., : trials.shape[2]]
         courses = [store[..., a:b] for a, b in pairwise(np.cumsum([0, *self.bands.lengths]))]
 
         def transform(rows: slice) -> None:
-            residuals = trials[rows] - start
-            residuals *= reciprocal(self.scale)
-            spectra[rows] = dct(residuals.astype(trials.dtype, copy=False), overwrite_x=True)
+            factors = reciprocal(self.scale[:, 0]), np.ones(trials.shape[2])
+            _kernels.reweight.scale_rows(
+                trials[rows], *factors, spectra[rows], start, offsets[rows]
+            )
+            in_place(dct, spectra[rows])
 
         each_chunk(transform, len(trials), trials[0].size)
         self.colour = _noise_colour(spectra, power)
@@ -92,16 +94,21 @@ class AdaptiveMean:
         shift = _kernels.moments.weighted_sum(spectra, np.full(usable.shape[::-1], 1 / len(trials)))
 
         def split(rows: slice) -> None:
-            whitened = (to_white @ (spectra[rows] - shift)).astype(trials.dtype, copy=False)
+            whitened = to_white @ spectra[rows]
+            whitened -= white_shift
             for band, course in enumerate(courses):
-                course[rows] = self.bands.split(whitened, band)
+                self.bands.split(whitened, band, out=course[rows])
 
         to_white = space.forward @ normaliser
+        white_shift = to_white @ shift
         each_chunk(split, len(trials), trials[0].size)
         means, noises = _weigh_moments(courses, space.freedom, trust, with_noise)
         correction = normaliser @ shift + space.backward @ self.bands.join(means)
         self.mean = start + self.scale * idct(correction * self.colour)
-        _keep_baseline(self.mean, trials, self.scale[:, 0])
+        self.n_baseline = _find_baseline(trials, self.scale[:, 0])
+        if n := self.n_baseline:
+            level = trials[..., :n].mean(axis=(0, 2), dtype=float)
+            self.mean += (level - self.mean[:, :n].mean(axis=1))[:, None]
 
         to_channels = self.scale * space.backward
         self._noises = [to_channels @ noise @ to_channels.T for noise in noises]
@@ -114,16 +121,26 @@ class AdaptiveMean:
         )
 
 
-def _first_estimate(trials: Array, name: str) -> tuple[Array, Array, Array]:
-    """The mean without gross artifacts, the residuals' power, and which rows are not dead."""
-    moments, middle = _kernels.moments, np.ascontiguousarray(median(trials), float)
-    _, offsets, variances, repeats = moments.describe(trials, about=middle, count_repeats=True)
+def _first_estimate(trials: Array, name: str) -> tuple[Array, Array, Array, Array]:
+    """Return the mean without gross artifacts, and three arrays of shape (trials, channels).
+
+    They are the residuals' power, which rows are not dead, and the residuals' offsets.
+    """
+    moments = _kernels.moments
+    _, offsets, variances, repeats = moments.describe(trials, count_repeats=True)
     check_finite(trials, name, variances)
-    usable = ~stuck_trials(repeats, trials.shape[2]).T
-    power = np.ascontiguousarray((offsets**2 + variances).T)
+    usable = ~silent_or_stuck(variances, repeats, trials.shape[2]).T
+    middle = np.ascontiguousarray(median(trials), float)
+    spread, offsets = moments.describe(trials, about=middle)[2].T, offsets.T
+
+    # In DC-coupled data the trials' offsets would drown all else, so they fade out.
+    drift = np.square(offsets - median(offsets))
+    ratio = _DRIFT * median(spread) * reciprocal(median(drift))
+    share = np.where((ratio > 0) & (ratio < 1), ratio, 1)
+    power = np.ascontiguousarray(spread + share**2 * drift)
     weights = usable / (1 + (_relative(power) / _GROSS) ** 2)
     start = moments.weighted_sum(trials, np.ascontiguousarray((weights / weights.sum(axis=0)).T))
-    return start, power, usable
+    return start, power, usable, share * (offsets - start.mean(axis=1))
 
 
 def _noise_colour(spectra: Array, power: Array) -> Array:
@@ -207,9 +224,7 @@ def _weigh_moments(
         knots = np.ascontiguousarray(trust[..., [band]] * common * (1 + _relative(in_band)) ** -0.8)
         moment = _relative(running_mean(running_mean(by_sample, 2), 2), over_time=True)
         gains = (floor + moment) ** -0.5 * (floor + _relative(in_band.sum(axis=1))) ** -0.15
-        sums, totals = kernel.weigh(
-            course, knots, basis, np.ascontiguousarray(gains), in_place=with_noise
-        )
+        sums, totals = kernel.weigh(course, knots, basis, gains, in_place=with_noise)
         means.append(sums / totals)
         if with_noise:
             noises.append(_error_scatter(course, sums, totals))
@@ -227,19 +242,20 @@ def _scatter(rows: Array) -> Array:
     return _kernels.moments.scatter(rows, np.arange(len(rows)), 0, centred=False)[0]
 
 
-def _keep_baseline(mean: Array, trials: Array, scale: Array) -> None:
-    """If the trials agree on their mean over a leading stretch, give the estimate that mean.
+def _find_baseline(trials: Array, scale: Array) -> int:
+    """The length of a leading stretch on whose mean the trials agree, or 0.
 
     That is the mark of baseline correction, which weighting would otherwise undo.
     """
     channels, counts = np.flatnonzero(scale)[:4], np.arange(1, trials.shape[2] + 1)
     if len(counts) < 3:
-        return
+        return 0
     leading = trials[:, channels].cumsum(axis=2, dtype=float) / counts
     spread = (leading.var(axis=0) / scale[channels, None] ** 2).sum(axis=0)
     n = int((spread * counts)[1:].argmin()) + 2
     if n < len(counts) and spread[n - 1] < 0.1 * min(spread[: n - 1].mean(), spread[n:].mean()):
-        mean += (trials[..., :n].mean(axis=(0, 2), dtype=float) - mean[:, :n].mean(axis=1))[:, None]
+        return n
+    return 0
 
 
 def reciprocal(values: Array) -> Array:

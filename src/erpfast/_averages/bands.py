@@ -1,9 +1,11 @@
 """Smooth frequency bands that keep time, on the discrete cosine transform."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from .. import _kernels
 from .._types import Array
 
 
@@ -17,6 +19,13 @@ def idct(rows: Array, **options: Any) -> Array:
     from scipy import fft
 
     return fft.idct(rows, norm="ortho", workers=1, **options)
+
+
+def in_place(transform: Callable[..., Array], rows: Array) -> Array:
+    result = transform(rows, overwrite_x=True)
+    if not np.may_share_memory(result, rows):  # SciPy does not promise to overwrite
+        rows[...] = result
+    return rows
 
 
 class Bands:
@@ -44,13 +53,13 @@ class Bands:
     def __len__(self) -> int:
         return len(self.spans)
 
-    def split(self, spectra: Array, band: int) -> Array:
-        span = self.spans[band]
-        padded = np.zeros((*spectra.shape[:-1], self.lengths[band]), spectra.dtype)
-        np.multiply(
-            spectra[..., span], self.windows[band, span], out=padded[..., : span.stop - span.start]
-        )
-        return idct(padded, overwrite_x=True)
+    def split(self, spectra: Array, band: int, out: Array | None = None) -> Array:
+        """One band's course in time, from (trials, channels, coefficients)."""
+        span, each = self.spans[band], np.ones(spectra.shape[1])
+        if out is None:
+            out = np.empty((*spectra.shape[:2], self.lengths[band]), spectra.dtype)
+        _kernels.reweight.scale_rows(spectra[..., span], each, self.windows[band, span], out)
+        return in_place(idct, out)
 
     def join(self, courses: list[Array]) -> Array:
         spectra = np.zeros((*courses[0].shape[:-1], self.windows.shape[1]))

@@ -6,6 +6,7 @@ from .. import _kernels
 from .._checks import as_trials, check_finite, check_option
 from .._notices import warn
 from .._types import Array, ArrayLike
+from .dead import quiet_or_stuck
 
 
 def weighted_mean(trials: ArrayLike, *, variance: str = "residual") -> Array:
@@ -40,7 +41,7 @@ def weighted_mean(trials: ArrayLike, *, variance: str = "residual") -> Array:
         data, groups=np.zeros(len(data), np.intp), n_groups=1, count_repeats=True
     )
     check_finite(data, "trials", spread)
-    usable = _usable(spread, stuck_trials(repeats, data.shape[2]))
+    usable = ~quiet_or_stuck(spread, repeats, data.shape[2])
     if not usable.all():
         channel, trial = np.argwhere(~usable)[0]
         warn(
@@ -56,20 +57,3 @@ def weighted_mean(trials: ArrayLike, *, variance: str = "residual") -> Array:
     weights = usable / np.maximum(spread / np.where(largest, largest, 1), 1e-30)
     weights /= weights.sum(axis=1, keepdims=True)
     return moments.weighted_sum(data, weights).astype(data.dtype, copy=False)
-
-
-def stuck_trials(repeats: Array, n_times: int) -> Array:
-    """Which (channels, trials) hold one value for most of their length. Never a whole channel."""
-    # Where every trial repeats values, the channel is merely coarse.
-    return (repeats >= n_times / 2) & (repeats.min(axis=1, keepdims=True) < n_times / 4)
-
-
-def _usable(variances: Array, stuck: Array) -> Array:
-    ordered = np.sort(variances, axis=1)
-    n = variances.shape[1]
-    # Flat trials stay out of the median, or a channel that is mostly flat would keep them.
-    n_flat = np.minimum((variances == 0).sum(axis=1, keepdims=True), n - 1)
-    middle = np.hstack([(n + n_flat - 1) // 2, (n + n_flat) // 2])
-    typical = np.take_along_axis(ordered, middle, axis=1).mean(axis=1, keepdims=True)
-    usable = (variances >= typical / 10) & ~stuck
-    return np.where(usable.any(axis=1, keepdims=True), usable, ~stuck)

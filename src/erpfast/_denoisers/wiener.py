@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .. import _kernels
 from .._averages.adaptive import MIN_TRIALS, AdaptiveMean, adaptive_mean, reciprocal
 from .._averages.bands import Bands, dct, idct, running_mean
 from .._checks import check_channel_count, check_finite, check_trial_count
@@ -34,6 +35,9 @@ class Wiener(Denoiser):
         The first band's centre, as an index into the cosine transform, and the ratio of centres.
     colour_ : ndarray
         The amplitude spectrum of the noise.
+    n_baseline_ : int
+        The filter shrinks toward the mean of this many leading samples: the baseline, if the
+        trials were corrected over one, or else the whole epoch.
     flat_ : ndarray
         Which channels had no noise. They pass through.
     averages_ : ndarray
@@ -75,21 +79,28 @@ class Wiener(Denoiser):
         self.colour_ = np.sqrt(weights @ [fit.colour**2 for fit in fits])
         self.bands_ = (_FIRST_BAND, _BAND_RATIO)
         bands = Bands(trials.shape[2], *self.bands_)
+        self.n_baseline_ = max(fit.n_baseline for fit in fits) or trials.shape[2]
+        means = np.array([fit.mean for fit in fits])
         # The squares of these, summed over conditions, are the weighted power.
-        spectra = dct(np.array([fit.mean * w**0.5 for fit, w in zip(fits, weights, strict=True)]))
+        spectra = dct((means - self._origin(means)) * np.sqrt(weights)[:, None, None])
         spectra *= inverse[:, None] / self.colour_
 
-        self.filters_, self.patterns_, self.gains_ = [], [], []
-        for band, (window, length) in enumerate(zip(bands.windows, bands.lengths, strict=True)):
-            parts = (
-                w * fit.noise_in(window / self.colour_)
-                for fit, w in zip(fits, weights, strict=True)
-            )
-            noise = _NOISE_FACTOR * sum(parts) / length * inverse * inverse[:, None]
-            filters, patterns, gains = _design(bands.split(spectra, band), noise)
-            self.filters_.append(filters * inverse)
-            self.patterns_.append(patterns * scale)
-            self.gains_.append(gains)
+        designs = {}
+
+        def design(band: int) -> None:
+            response = bands.windows[band] / self.colour_
+            noise = sum(w * fit.noise_in(response) for fit, w in zip(fits, weights, strict=True))
+            noise = _NOISE_FACTOR * noise / bands.lengths[band] * inverse * inverse[:, None]
+            designs[band] = _design(bands.split(spectra, band), noise)
+
+        _kernels.runtime.for_each(design, len(bands), 5.0 * len(scale) ** 3)
+        filters, patterns, gains = zip(*(designs[band] for band in sorted(designs)), strict=True)
+        self.filters_ = [part * inverse for part in filters]
+        self.patterns_ = [part * scale for part in patterns]
+        self.gains_ = list(gains)
+
+    def _origin(self, waveforms: Array) -> Array:
+        return waveforms[..., : self.n_baseline_].mean(axis=2, keepdims=True, dtype=float)
 
     def _known_averages(self, average: object) -> Array | None:
         return self.averages_ if average is adaptive_mean and self._has_every_average else None
@@ -99,10 +110,11 @@ class Wiener(Denoiser):
         out = np.empty(trials.shape, trials.dtype)
 
         def shrink(chunk: slice) -> None:
-            spectra = dct(trials[chunk].astype(float)) / self.colour_
+            origin = self._origin(trials[chunk])
+            spectra = dct(trials[chunk] - origin) / self.colour_
             parts = zip(self.filters_, self.patterns_, self.gains_, strict=True)
             courses = [_apply(bands.split(spectra, band), *part) for band, part in enumerate(parts)]
-            out[chunk] = idct(bands.join(courses) * self.colour_)
+            out[chunk] = idct(bands.join(courses) * self.colour_) + origin
             out[chunk, self.flat_] = trials[chunk, self.flat_]
 
         each_chunk(shrink, len(trials), trials[0].size)
@@ -126,11 +138,8 @@ def _design(means: Array, noise: Array) -> tuple[Array, Array, Array]:
         filters, patterns = np.array([whiten, turn @ whiten]), np.array([colour, turn @ colour])
         power = np.square(filters @ waves[:, None]).sum(axis=0)
         smooth = running_mean(running_mean(power, reach), reach)
-        return (
-            filters,
-            patterns,
-            smooth / np.maximum(np.sum(filters @ noise * filters, 2), 1e-12)[..., None],
-        )
+        floor = np.maximum(np.sum(filters @ noise * filters, axis=2, keepdims=True), 1e-12)
+        return filters, patterns, smooth / floor
 
     filters, patterns, ratio = signal_to_noise(means, 3)
     pilot = _apply(means, filters, patterns, 1 - 1 / np.maximum(ratio, 1))
