@@ -30,6 +30,14 @@ def test_offsets_are_added_back(rng, kind):
 
 
 @every_kind
+@pytest.mark.parametrize("baseline", [False, True])
+def test_channel_offsets_change_nothing_else(rng, kind, baseline):
+    x, offsets = noisy_trials(rng), np.resize([5e-3, 0, -5e-3], (6, 1))
+    x -= baseline * x[..., :20].mean(axis=2, keepdims=True)
+    assert_close(kind().fit_transform(x + offsets) - offsets, kind().fit_transform(x), 1e-8)
+
+
+@every_kind
 def test_what_conditions_are_called_does_not_matter(rng, kind):
     x, y = noisy_trials(rng), np.arange(30) % 3 == 0
     expected = kind().fit_transform(x, y)
@@ -42,6 +50,16 @@ def test_what_conditions_are_called_does_not_matter(rng, kind):
 def test_a_condition_of_one_trial_is_no_obstacle(rng, kind):
     x = noisy_trials(rng)
     assert np.isfinite(kind().fit_transform(x, np.arange(30) == 4)).all()
+
+
+@pytest.mark.parametrize("kind", [*KINDS[:3], erpfast.Wiener])
+def test_a_few_identical_trials_do_not_take_over_the_fit(kind):
+    x = erpfast.simulate.recording(n_trials=100, n_channels=8, artifacts=0)
+    trials, rare = x.trials[np.r_[0, 0, 0, 3:100]], np.arange(100) < 3
+    mean = trials[~rare].mean(axis=0)
+    errors = [np.sum((m - x.truth) ** 2) for m in (kind().fit(trials, rare).transform(mean), mean)]
+    alone = np.sum((kind().fit(trials[~rare]).transform(mean) - x.truth) ** 2)
+    assert errors[0] < max(errors[1], 2 * alone)
 
 
 @every_kind

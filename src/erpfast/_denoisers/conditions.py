@@ -48,17 +48,17 @@ def stratified_folds(labels: Array, n_folds: int, rng: "np.random.Generator") ->
     order = rng.permutation(len(labels))
     first_seen = np.unique(labels, return_index=True)[1]
     folds = np.empty(len(labels), np.intp)
-    folds[order[np.argsort(first_seen[labels[order]], kind="stable")]] = (
-        np.arange(len(labels)) % n_folds
-    )
+    dealt = order[np.argsort(first_seen[labels[order]], kind="stable")]
+    folds[dealt] = np.arange(len(labels)) % n_folds
     return folds
 
 
 def condition_weights(counts: Array, noise: Array) -> Array:
     """Count over noise variance, summing to 1 over the conditions on the first axis."""
     largest = noise.max(axis=0)
-    relative = np.maximum(noise / np.where(largest, largest, 1), 1e-12)
-    weights = (counts / relative.T).T
+    relative = noise / np.where(largest, largest, 1)
+    # Identical trials, as a bootstrap of a few can draw, do not show their noise.
+    weights = (counts / np.where(relative > 1e-8, relative, 1).T).T
     return weights / weights.sum(axis=0)
 
 
