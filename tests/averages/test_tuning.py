@@ -23,6 +23,13 @@ def test_tuning_adapts_to_the_noise_on_unseen_trials(rng, method):
     assert gain(lambda shape: rng.standard_t(2, shape)) > 3
 
 
+@pytest.mark.parametrize("method", METHODS)
+def test_blinks_of_one_sign_do_not_turn_trimming_off(method):
+    data = erpfast.simulate.recording(n_trials=200, n_channels=4)
+    tuned, plain = erpfast.tune(data.trials, method)(data.trials), data.trials.mean(axis=0)
+    assert np.sum((tuned - data.truth) ** 2) < 0.3 * np.sum((plain - data.truth) ** 2)
+
+
 def test_snr_objective_tries_every_cut(rng):
     x = TRUTH + rng.standard_t(2, (29, 2, 150))
     for method, candidates in {

@@ -10,7 +10,7 @@ import numpy as np
 from .._checks import as_trials, check_finite, check_option, check_times, generator
 from .._types import Array, ArrayLike, Method, Seed
 from . import rank_weights
-from .ranked import tanh_mean, tl_mean, trim_mean, winsorized_mean
+from .ranked import median, tanh_mean, tl_mean, trim_mean, winsorized_mean
 
 _FOLDS = 5
 _MAX_CUTS = 256
@@ -52,9 +52,9 @@ def tune(
     method
         ``"trimmed"``, ``"winsorized"``, ``"tl"`` or ``"tanh"``, or the function itself.
     objective
-        ``"error"`` minimises the error against held-out trials, over 5 folds. ``"snr"``
-        maximises the variance after the stimulus over that before it, as Leonowicz et al.
-        do. It overfits, so tune on other trials than those you average.
+        ``"error"`` minimises the error against the median of held-out trials, over 5 folds.
+        ``"snr"`` maximises the variance after the stimulus over that before it, as Leonowicz
+        et al. do. It overfits, so tune on other trials than those you average.
     times
         The time of each sample. ``"snr"`` needs it. With it, ``"error"`` counts only
         the samples from time 0 on.
@@ -132,7 +132,8 @@ def _least_error(data: Array, family: _Family, rng: "np.random.Generator") -> An
         table = family.table(n - int(held_out.sum()), family.settings)
         for start in range(0, flat.shape[1], width):
             block = flat[:, start : start + width]
-            residuals = block[~held_out] - block[held_out].mean(axis=0, dtype=float)
+            # A held-out mean would hold the mean blink, and count its removal as error.
+            residuals = block[~held_out] - median(block[held_out]).astype(float)
             residuals.sort(axis=0)
             errors += held_out.sum() * np.square(table @ residuals).sum(axis=1)
     return family.settings[int(errors.argmin())]
