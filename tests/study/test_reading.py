@@ -9,7 +9,7 @@ import pytest
 from helpers import assert_close, make_epochs
 from scipy.io import savemat
 
-from erpfast import read_epochs
+from erpfast import average, read_epochs
 
 WINDOW = (-0.1, 0.4)
 REAL = {
@@ -96,9 +96,9 @@ def test_continuous_data_are_filtered_and_cut_by_mne(raw, tmp_path):
 
 
 @pytest.mark.parametrize("name", ["x_raw.fif", "x.set"])
-def test_annotations_come_first_and_breaks_are_respected(raw, tmp_path, name):
+def test_annotations_give_events_and_breaks(raw, tmp_path, name):
     pytest.importorskip("eeglabio")
-    raw = mne.io.RawArray(raw.get_data(), raw.info)
+    raw = mne.io.RawArray(raw.get_data(), raw.info).drop_channels("STI")
     labels = ["go", "boundary", "go", "stop", "BAD_blink", "stop"]
     raw.set_annotations(mne.Annotations([3, 3.2, 6, 9, 12.1, 12], [0, 0, 0, 0, 0.1, 0], labels))
     raw.save(tmp_path / name) if name.endswith("fif") else raw.export(tmp_path / name)
@@ -106,6 +106,33 @@ def test_annotations_come_first_and_breaks_are_respected(raw, tmp_path, name):
         epochs = read_epochs(tmp_path / name, window=WINDOW)
     assert epochs.events[:, 0].tolist() == [600, 900]
     assert list(epochs.event_id) == ["go", "stop"]
+
+
+def test_annotations_do_not_hide_triggers_or_each_other(raw, tmp_path):
+    onsets, labels = [1, 1, 2, 2, 5], ["trial", "face", "trial", "house", "go"]
+    raw.set_annotations(mne.Annotations(onsets, 0, labels)).save(tmp_path / "x_raw.fif")
+    with pytest.warns(RuntimeWarning, match=r"2 of 25 events .* None is left of \['trial'\]"):
+        epochs = read_epochs(tmp_path / "x_raw.fif", window=WINDOW)
+    counts = {name: len(epochs[name]) for name in epochs.event_id}
+    assert counts == {"1": 13, "2": 7, "face": 1, "house": 1, "go": 1}
+
+
+def test_triggers_that_mne_passes_over_are_named(raw, tmp_path):
+    raw[2, 1001:1003] = [[20, 7]]
+    raw.save(tmp_path / "x_raw.fif")
+    with pytest.warns(RuntimeWarning, match=r"trigger codes \[7\]"):
+        read_epochs(tmp_path / "x_raw.fif", window=WINDOW)
+
+
+@pytest.mark.parametrize(("onset", "duration"), [(15, 0), (14.995, 2.0)])
+@pytest.mark.parametrize("date", [None, 1e9])
+def test_a_step_at_a_break_does_not_ring_through_the_filter(raw, tmp_path, onset, duration, date):
+    raw.set_meas_date(date)
+    raw[:2, 1500:] = raw.get_data([0, 1], 1500) + 5e-3
+    raw.set_annotations(mne.Annotations(onset, duration, "boundary")).save(tmp_path / "x_raw.fif")
+    with pytest.warns(RuntimeWarning, match="1 of 21 events"):
+        epochs = read_epochs(tmp_path / "x_raw.fif", window=WINDOW, band=(0.5, 30))
+    assert np.abs(epochs.get_data("eeg")).max() < 1e-4
 
 
 @pytest.mark.parametrize("kind", ["raw", "epochs"])
@@ -170,6 +197,19 @@ def test_fieldtrip_eeg_under_any_variable_name(rng, tmp_path):
         fails(path, cause)
 
 
+def test_fieldtrip_with_one_channel_or_odd_codes_and_times(rng, tmp_path):
+    volts, path = 1e-5 * rng.standard_normal((3, 2, 50)), tmp_path / "x.mat"
+    savemat(path, {"data": fieldtrip(volts[:, :1]) | {"label": np.array(["Cz"], object)}})
+    assert_close(read_epochs(path)["1"].get_data("Cz"), volts[::2, :1])
+    savemat(path, {"data": fieldtrip(volts) | {"trialinfo": [[1.1], [1.2], [1.1]]}})
+    with pytest.warns(RuntimeWarning, match="cut to whole numbers"):
+        assert list(average(read_epochs(path), "mean", by="0")) == [1.1, 1.2]
+    shifted = fieldtrip(volts)
+    shifted["time"][1] += 0.01
+    savemat(path, {"data": shifted})
+    fails(path, "ft_redefinetrial")
+
+
 def test_npz(rng, tmp_path):
     data, times, path = (
         1e-5 * rng.standard_normal((4, 2, 10)),
@@ -189,6 +229,7 @@ def test_npz(rng, tmp_path):
         ({"data": data[0], "times": times}, "as an average has"),
         ({"data": data, "times": times[1:]}, "needs 10"),
         ({"data": data, "times": times * 1e3, "sfreq": 50}, "must be in seconds"),
+        ({"data": data, "times": times * 1e3}, "looks like milliseconds"),
     ]:
         np.savez(path, **arrays)
         fails(path, cause)

@@ -14,10 +14,9 @@ from .guards import Unusable, canonical
 
 # What MNE says of nearly every file of some format, and that does not bear on an average.
 _ROUTINE = re.compile(
-    "naming conventions|Not setting positions|Complex objects|FieldTrip|Cannot guess the correct "
-    "type"
-    "|multiple events|No coordinate information|'boundary' events|Online software filter"
-    "|must have changed on disk"
+    "naming conventions|Not setting positions|Complex objects|FieldTrip|multiple events"
+    "|Cannot guess the correct type|No coordinate information|'boundary' events"
+    "|Online software filter|must have changed on disk"
 )
 _TRUNCATED = re.compile("Invalid tag with only")
 

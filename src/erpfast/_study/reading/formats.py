@@ -10,10 +10,12 @@ import numpy as np
 from ..._checks import require
 from ..._denoisers.conditions import encode_labels
 from ..._notices import warn
+from ..._types import Array
 from .guards import Unusable, check_brainvision, check_edf, check_hdf5, check_length, check_size
 
 _AVERAGED = "it holds averages, not trials. Give the epochs or the recording that they came from."
 _LARGEST_EEG = 0.05  # volts: typical EEG varies a thousand times less
+_LONGEST_EPOCH = 60  # seconds
 
 
 def _fif(file: Path) -> Any:
@@ -73,9 +75,19 @@ def _fieldtrip(file: Path) -> Any:
             f"it must hold one FieldTrip structure with trials, or one called data; found {names}."
         )
     name = "data" if "data" in names else names[0]
-    if len({np.shape(trial) for trial in structs[name]["trial"]}) > 1:
-        raise Unusable("its trials differ in length. Cut them alike with ft_redefinetrial.")
-    del variables, structs
+    struct = structs[name]
+    if len({(np.size(times), np.ravel(times)[0]) for times in struct["time"]}) > 1:
+        raise Unusable(
+            "its trials differ in length or start. Cut them alike with ft_redefinetrial."
+        )
+    n_trials = len(struct["trial"])
+    codes = np.reshape(struct.get("trialinfo", np.ones(n_trials)), (n_trials, -1))[:, 0]
+    if isinstance(struct["label"], str):  # one channel, which MNE cannot read
+        data, labels = np.array(struct["trial"])[:, None], np.char.mod("%g", codes)
+        return _from_arrays(data, struct["time"][0], None, np.array([struct["label"]]), labels)
+    if (codes % 1).any():
+        warn("the first column of its trialinfo was cut to whole numbers. To keep it, group by 0.")
+    del variables, structs, struct
     epochs = mne.read_epochs_fieldtrip(file, None, data_name=name)
     types = dict(zip(epochs.ch_names, epochs.get_channel_types(), strict=True))
     if not {"eeg", "mag", "grad"} & set(types.values()):  # no sensor positions to go by
@@ -96,7 +108,7 @@ def _in_volts(epochs: Any) -> Any:
 
 
 def _npz(file: Path) -> Any:
-    mne, arrays = require("mne"), {}
+    arrays = {}
     with zipfile.ZipFile(file) as archive:
         for key in ("data", "times", "sfreq", "ch_names", "condition"):
             if f"{key}.npy" in archive.namelist():
@@ -109,8 +121,8 @@ def _npz(file: Path) -> Any:
     data, times = arrays["data"], arrays["times"]
     if data.ndim == 2:
         raise Unusable(
-            f"its data has shape {data.shape}, as an average has. It needs (trials, channels, "
-            "times)."
+            f"its data has shape {data.shape}, as an average has. "
+            "It needs (trials, channels, times)."
         )
     if data.ndim != 3 or data.dtype.kind not in "fiu" or not data.size:
         raise Unusable(
@@ -125,10 +137,21 @@ def _npz(file: Path) -> Any:
             raise Unusable(
                 f"its {key} has shape {values.shape}, but data of shape {data.shape} needs {n}."
             )
-    sfreq = float(arrays["sfreq"].item() if "sfreq" in arrays else (len(times) - 1) / np.ptp(times))
+    sfreq = float(arrays["sfreq"].item()) if "sfreq" in arrays else None
+    if sfreq is None and np.ptp(times) > _LONGEST_EPOCH:
+        raise Unusable(
+            f"its times run from {times[0]:g} to {times[-1]:g}, which looks like milliseconds. "
+            "Give them in seconds or, if they are, save sfreq too."
+        )
+    return _from_arrays(data, times, sfreq, names, labels)
+
+
+def _from_arrays(
+    data: Array, times: Array, sfreq: float | None, names: Array, labels: Array
+) -> Any:
+    mne, sfreq = require("mne"), (len(times) - 1) / np.ptp(times) if sfreq is None else sfreq
     if not np.allclose(np.diff(times) * sfreq, 1, atol=0.05):
         raise Unusable(f"its times must be in seconds, and 1 / sfreq apart, with sfreq={sfreq:g}.")
-
     conditions, codes = encode_labels(labels.astype(str), len(data), "condition")
     events = np.c_[np.arange(len(data)) * len(times), np.zeros_like(codes), codes + 1]
     info = mne.create_info(names.astype(str).tolist(), sfreq, "eeg")

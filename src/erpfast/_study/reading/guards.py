@@ -9,6 +9,8 @@ from contextlib import contextmanager
 from pathlib import Path
 
 MAX_VALUES = 1 << 31
+# A FIF tag starts with its kind, type, size and link: here a role of 2 (next), then a file name.
+_NEXT_PART = re.compile(rb"\0{3}\x73\0{3}\x03.{8}\0{3}\x02\0{3}\x76\0{3}\x0a(.{4}).{4}", re.DOTALL)
 
 
 class Unusable(Exception):
@@ -79,6 +81,22 @@ def _companion(file: Path, name: str, stem: str) -> dict[str, Path]:
     siblings = {sibling.name.lower(): sibling for sibling in file.parent.iterdir()}
     found = siblings.get(name.lower()) or siblings.get((stem + Path(name).suffix).lower())
     return {name: found} if found else {}
+
+
+def next_part(file: Path) -> Path | None:
+    """The file in which a split FIF file goes on. The last tags of each part name the next."""
+    if file.suffix.lower() != ".fif":
+        return None
+    try:
+        with file.open("rb") as stream:
+            stream.seek(max(0, file.stat().st_size - 1024))
+            tail = stream.read()
+    except OSError:
+        return None  # reading it will say why
+    if (match := _NEXT_PART.search(tail)) is None:
+        return None
+    name = tail[match.end() :][: int.from_bytes(match[1], "big")]
+    return file.parent / re.split(r"[\\/]", name.decode("latin-1"))[-1]
 
 
 def check_edf(file: Path, bytes_per_sample: int) -> None:
