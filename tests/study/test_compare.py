@@ -40,9 +40,10 @@ def test_gains_and_amplitudes_match_the_known_truth():
         )
 
 
-def test_pure_noise_is_too_weak_to_tell():
+@pytest.mark.parametrize("offset", [0, 500])
+def test_pure_noise_is_too_weak_to_tell(offset):
     with pytest.warns(RuntimeWarning, match="too weak to tell"):
-        table = compare(simulate.noise((24, 3, 40), 100))
+        table = compare(offset + simulate.noise((24, 3, 40), 100))
     assert table.amplitude.isna().all()
 
 

@@ -11,7 +11,8 @@ from .._study.reading import one_line, read_epochs
 _LEGEND = """
 gain       the plain mean's error over the method's, on held-out trials: 2 is worth twice the
            trials. gain_low and gain_high bound its 95% interval.
-amplitude  the share of the response that is kept. Well under 1, the gain comes from shrinking it.
+amplitude  the share of the response that is kept. Well under 1, the gain comes from shrinking it,
+           or from removing blinks: the held-out mean has them, so they count as response.
 
 Choose a method on data quality, before looking at any effect, and use it for everyone."""
 

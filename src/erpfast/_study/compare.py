@@ -36,6 +36,7 @@ def compare(
 
     Each method averages the same 40 subsets of trials. Its error is taken against the plain
     mean of the other trials, less that mean's own noise, after time 0 where times are known.
+    That mean includes the average blink, so removing blinks is undervalued, as a loss of amplitude.
     Choose a method from this table before looking at any effect, and use it for everyone.
 
     Parameters
@@ -68,9 +69,8 @@ def compare(
     if n_trials is None:
         n_trials = min(fewest // 2, _DEFAULT_TRIALS)
     hint = f"The smallest condition has {fewest} trials, and 4 must be left to judge by."
-    judge = _Judge(
-        recording, conditions, check_count("n_trials", n_trials, 3, fewest - 4, hint), rng
-    )
+    n_trials = check_count("n_trials", n_trials, 3, fewest - 4, hint)
+    judge = _Judge(recording, conditions, n_trials, rng)
     if judge.too_weak:
         warn(
             "The response is too weak to tell from noise, so the amplitude kept is unknown, and "
@@ -78,9 +78,8 @@ def compare(
             "use more trials."
         )
 
-    candidates = [(name, None) for name in AVERAGES] + [
-        (r.partner, n) for n, r in DENOISERS.items()
-    ]
+    candidates: list[tuple[str, str | None]] = [(name, None) for name in AVERAGES]
+    candidates += [(row.partner, name) for name, row in DENOISERS.items()]
     rows = []
     with progress(len(candidates), "Comparing") as bar:
         for method, denoiser in candidates:
@@ -126,57 +125,49 @@ class _Judge:
         self.scales = recording.scales()[self.channels, None]
         times = recording.times
         self.after = times > 0 if times is not None and times[-1] > 0 else slice(None)
+        self.origin = self._find_origin()
 
         self.trials = [
             self._vectors(take(recording.trials[r], self.channels)) for r in conditions.values()
         ]
         self.means = np.array([x.mean(axis=0) for x in self.trials])
         self.draws = [_balanced_draws(len(x), n, rng) for x in self.trials]
+        held_out = [_held_out(x, draws) for x, draws in zip(self.trials, self.draws, strict=True)]
+        self.targets = np.stack([targets for targets, _ in held_out], axis=1)
+        self.floors = np.sum([floors for _, floors in held_out], axis=0)
         self.too_weak = _too_weak(self.trials)
         self.plain = self._run(Estimator("mean", None))
+
+    def _find_origin(self) -> Array:
+        """Each channel's constant offset, which every method keeps, and which is no response."""
+        mean = self.recording.trials.mean(axis=0, dtype=float)[self.channels]
+        self.recording.restore_baseline(mean, self.channels, self.recording.baseline)
+        before = np.ones(mean.shape[1], bool)
+        before[self.after] = False
+        return mean[:, before if before.any() else slice(None)].mean(axis=1, keepdims=True)
 
     def _vectors(self, waveforms: Array) -> Array:
         """Scaled, and with the baseline that every estimate gets."""
         vectors = np.array(waveforms, dtype=float)
-        baseline = self.recording.baseline
-        if baseline is not None:
-            vectors -= vectors[..., baseline].mean(axis=-1, keepdims=True)
-        return (vectors[..., self.after] * self.scales).reshape(len(vectors), -1)
+        self.recording.restore_baseline(vectors, self.channels, self.recording.baseline)
+        return ((vectors[..., self.after] - self.origin) * self.scales).reshape(len(vectors), -1)
 
     def _run(self, estimator: Estimator) -> tuple[Array, float, Array, float]:
         """Return each draw's error, the overlap with held-out means, the bias, and the time."""
-        errors, overlap, total, seconds = np.zeros(_DRAWS), 0.0, np.zeros_like(self.means), []
-        squares = [np.einsum("ij,ij->i", x, x) for x in self.trials]
-        choosing = False
+        estimates, seconds, choosing = np.empty_like(self.targets), [], False
         for d in range(_DRAWS):
-            subset = {
-                k: rows[draws[d]]
-                for (k, rows), draws in zip(self.conditions.items(), self.draws, strict=True)
-            }
+            pairs = zip(self.conditions.items(), self.draws, strict=True)
+            subset = {label: rows[draws[d]] for (label, rows), draws in pairs}
             start = time.perf_counter()
             waveforms = estimator.estimate(self.recording, subset, self.channels)
             seconds.append(time.perf_counter() - start)
             if d == 0:  # what is chosen by cross-validation is chosen once
                 choosing = bool(estimator.fitted and estimator.fitted._settled())
                 estimator = estimator.settled()
-            estimates = self._vectors(waveforms)
-            total += estimates
-            for x, draws, square, mean, estimate in zip(
-                self.trials, self.draws, squares, self.means, estimates, strict=True
-            ):
-                n_rest = len(x) - self.n
-                target = (len(x) * mean - x[draws[d]].sum(axis=0)) / n_rest
-                floor = ((square.sum() - square[draws[d]].sum()) / n_rest - target @ target) / (
-                    n_rest - 1
-                )
-                errors[d] += np.sum((estimate - target) ** 2) - floor
-                overlap += estimate @ target
-        return (
-            errors,
-            overlap,
-            total / _DRAWS - self.means,
-            seconds[0] if choosing else float(np.median(seconds)),
-        )
+            estimates[d] = self._vectors(waveforms)
+        errors = np.square(estimates - self.targets).sum(axis=(1, 2)) - self.floors
+        overlap, bias = np.vdot(estimates, self.targets), estimates.mean(axis=0) - self.means
+        return errors, float(overlap), bias, seconds[0] if choosing else float(np.median(seconds))
 
     def score(self, estimator: Estimator) -> tuple[float, ...]:
         errors, overlap, bias, seconds = self.plain if estimator.is_plain else self._run(estimator)
@@ -195,6 +186,15 @@ class _Judge:
             variance += 4 * np.var(x @ direction, ddof=1) / len(x)
         factor = math.exp(min(1.96 * math.sqrt(variance) / errors.mean(), 50))
         return 1 / ratio, 1 / ratio / factor, factor / ratio, amplitude, seconds
+
+
+def _held_out(x: Array, draws: Array) -> tuple[Array, Array]:
+    """For each draw, the mean of the other trials, and that mean's own squared error."""
+    others = np.ones((len(draws), len(x)))
+    np.put_along_axis(others, draws, 0, axis=1)
+    n = len(x) - draws.shape[1]
+    means, squares = others @ x / n, others @ np.einsum("ij,ij->i", x, x) / n
+    return means, (squares - np.einsum("ij,ij->i", means, means)) / (n - 1)
 
 
 def _balanced_draws(n_pool: int, n: int, rng: "np.random.Generator") -> Array:
