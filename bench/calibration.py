@@ -11,7 +11,7 @@ import erpfast
 from erpfast import simulate
 from erpfast._averages import AVERAGES
 from erpfast._study.estimator import Estimator
-from erpfast._study.measure import Request, measure_recording
+from erpfast._study.measure import Measurement, Request
 from erpfast._study.mne_adapter import EpochsRecording
 from erpfast._study.scores import SCORES
 
@@ -29,7 +29,9 @@ def measurement_errors():
     def person(method, trials, seed):
         epochs = mne.EpochsArray(trials.copy(), info, tmin=-0.2, baseline=(None, 0))
         recording, estimator = EpochsRecording(epochs, None, None), Estimator(method, None)
-        tables = measure_recording(recording, estimator, requests, None, 12, seed)
+        measurement = Measurement(recording, requests, None, 12, seed)
+        waveforms = estimator.estimate(recording, recording.conditions, measurement.channels)
+        tables = measurement.score(estimator, waveforms)
         return [(row[2], row[4]) for (row,) in tables]
 
     def ratios(method, pool):

@@ -145,6 +145,22 @@ def test_another_reference_and_a_cropped_baseline_are_left_alone(rng):
     assert_close(average(epochs, "median").data, np.median(epochs.get_data(), axis=0))
 
 
+def test_a_baseline_is_restored_only_where_the_trials_still_have_it(rng):
+    epochs = make_epochs(rng, baseline=(None, 0))
+    filtered, shifted = epochs.copy().filter(1, None, method="iir"), epochs.copy().shift_time(-0.1)
+    for changed in (filtered, shifted, epochs.copy().apply_function(np.abs)):
+        assert_close(average(changed, "median").data, np.median(changed.get_data(), axis=0))
+    smooth = epochs.filter(None, 5, method="iir").resample(1000).apply_baseline().decimate(8)
+    evoked = average(smooth, "median")
+    assert np.abs(evoked.data[:, evoked.times <= 0].mean(axis=1)).max() < 1e-17
+
+
+def test_restoring_does_not_spread_a_nan(rng):
+    epochs = make_epochs(rng, baseline=(None, 0)).set_eeg_reference()
+    epochs.get_data(copy=False)[0, 1, 5] = np.nan
+    assert np.argwhere(np.isnan(average(epochs).data)).tolist() == [[1, 5]]
+
+
 @pytest.mark.parametrize(("method", "denoiser"), ESTIMATORS[-7:])
 def test_bad_and_auxiliary_channels_stay_out_of_the_fit(rng, method, denoiser):
     epochs = make_epochs(rng, types=["eeg"] * 5 + ["mag"] * 3 + ["stim"])

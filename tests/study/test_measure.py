@@ -203,3 +203,21 @@ def test_only_long_runs_show_progress(rng, capsys, monkeypatch):
 def test_errors(rng, options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         measure(**{"epochs": make_epochs(rng), "window": (0.1, 0.3), "picks": "Ch1"} | options)
+
+
+def test_a_contrast_pools_events_by_tag_as_mne_does(rng):
+    epochs = make_epochs(rng, names=["aud/l", "aud/r", "vis/l", "vis/r", "catch"])
+    table = measure(epochs, (0.3, 0.5), picks="Ch1", contrast=("aud", "vis"), n_boot=0)
+    assert table.condition.tolist() == ["aud", "vis", "catch", "aud - vis"]
+    alone = [measure(epochs[tag], (0.3, 0.5), picks="Ch1", n_boot=0) for tag in ("aud", "vis")]
+    assert table.value[3] == pytest.approx(alone[0].value[0] - alone[1].value[0])
+    with pytest.raises(ValueError, match="two different conditions"):
+        measure(epochs, (0.3, 0.5), picks="Ch1", contrast=("aud", "l"))
+
+
+def test_a_bad_channel_is_flagged(rng):
+    epochs = make_epochs(rng)
+    epochs.info["bads"] = ["Ch2"]
+    with pytest.warns(RuntimeWarning, match="marked as bad: Ch2"):
+        table = measure(epochs, (0.3, 0.5), picks=["Ch1", "Ch2"], n_boot=0)
+    assert table.flag[0] == "includes a channel marked as bad"

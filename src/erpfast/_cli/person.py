@@ -11,10 +11,11 @@ import numpy as np
 from .._checks import require
 from .._notices import warn, without_progress
 from .._study.estimator import Estimator
-from .._study.jobs import average_recording
-from .._study.measure import find_contrast, measure_recording
+from .._study.jobs import wrap_averages
+from .._study.measure import Measurement
 from .._study.mne_adapter import EpochsRecording
 from .._study.reading import one_line, read_epochs
+from .._study.recording import label_name
 from .arguments import Measure
 
 _one_file_at_a_time = threading.Lock()  # a Dask worker may run several tasks at once
@@ -36,9 +37,7 @@ class Plan(NamedTuple):
 class Outcome:
     evokeds: list[Any] = field(default_factory=list)  # the difference wave, if any, is last
     tables: list[list[tuple[Any, ...]]] = field(default_factory=list)  # one for each measure
-    regions: list[list[str]] = field(
-        default_factory=list
-    )  # their channels, as the file spells them
+    regions: list[list[str]] = field(default_factory=list)  # their channels, in the file's spelling
     counts: dict[str, int] = field(default_factory=dict)
     chosen: dict[str, Any] = field(default_factory=dict)  # by cross-validation
     fell_back: list[str] = field(default_factory=list)
@@ -70,11 +69,14 @@ def _process(path: Path, plan: Plan) -> Outcome:
     mne, estimator = require("mne"), Estimator(plan.method, plan.denoiser)
     epochs = read_epochs(path, window=plan.epoch, band=plan.band)
     recording = EpochsRecording(epochs, plan.by, None)
-    pair = plan.contrast and find_contrast(plan.contrast, list(recording.conditions))
-    regions = [recording.region(measure.request.picks) for measure in plan.measures]
+    requests = [measure.request for measure in plan.measures]
+    measurement = Measurement(recording, requests, plan.contrast, plan.n_boot, 0)
+    channels = np.r_[recording.picks, measurement.channels]
+    waveforms = estimator.estimate(recording, recording.conditions, channels)
+    to_write, to_score = np.split(waveforms, [len(recording.picks)], axis=1)
 
-    outcome = Outcome(list(average_recording(recording, estimator).values()))
-    outcome.regions = [[epochs.ch_names[channel] for channel in region] for region in regions]
+    outcome = Outcome(list(wrap_averages(recording, estimator, to_write).values()))
+    outcome.regions = [[epochs.ch_names[i] for i in region] for region in measurement.regions]
     outcome.counts = {evoked.comment: evoked.nave for evoked in outcome.evokeds}
     outcome.chosen = estimator.fitted._settled() if estimator.fitted else {}
     outcome.fell_back = [str(label) for label in estimator.fell_back]
@@ -84,15 +86,12 @@ def _process(path: Path, plan: Plan) -> Outcome:
         outcome.restored += ["average reference"] * (len(recording.referenced) > 0)
     if spoiled := [e.comment for e in outcome.evokeds if not np.isfinite(e.data).all()]:
         warn(f"the trials hold NaN or infinity, and so do the averages of {spoiled}.")
-    if pair:
-        a, b = (outcome.evokeds[place] for place in pair)
+    if measurement.pair:
+        a, b = (outcome.evokeds[place] for place in measurement.pair)
         difference = a.copy()
         difference.data, difference.comment = a.data - b.data, f"{a.comment} - {b.comment}"
         difference.nave = max(1, round(1 / (1 / a.nave + 1 / b.nave)))  # as in mne.combine_evoked
         outcome.evokeds.append(difference)
-    if plan.measures:
-        requests = [measure.request for measure in plan.measures]
-        outcome.tables = measure_recording(
-            recording, estimator, requests, plan.contrast, plan.n_boot, 0
-        )
+    tables = measurement.score(estimator, to_score)
+    outcome.tables = [[(label_name(row[0]), *row[1:]) for row in table] for table in tables]
     return outcome

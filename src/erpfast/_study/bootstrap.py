@@ -43,10 +43,9 @@ def bootstrap(
             ]
             for first in range(0, size, resample.step):
                 waveforms = resample([draw[first : first + resample.step] for draw in draws])
+                done = out[start + first :][: len(waveforms)]
                 for region, place in enumerate(places):
-                    out[start + first :][: len(waveforms), :, region] = waveforms[:, :, place].mean(
-                        2
-                    )
+                    done[:, :, region] = waveforms[:, :, place].mean(axis=2)
                 bar.update(len(waveforms))
     return out
 
@@ -63,9 +62,8 @@ class _Refit:
     def __call__(self, draws: list[Array]) -> Array:
         pairs = zip(self.recording.conditions.items(), draws, strict=True)
         conditions = {label: rows[draw[0]] for (label, rows), draw in pairs}
-        return self.estimator.estimate(self.recording, conditions, self.wanted)[
-            None, ..., self.samples
-        ]
+        waveforms = self.estimator.estimate(self.recording, conditions, self.wanted)
+        return waveforms[None, ..., self.samples]
 
 
 class _Pointwise:
@@ -79,10 +77,9 @@ class _Pointwise:
         self.wanted = np.searchsorted(self.channels, wanted)
         used, self.baseline = samples, None
         if self.restore and recording.baseline is not None:
-            used = np.union1d(samples, np.arange(recording.baseline.start, recording.baseline.stop))
-            self.baseline = slice(
-                *np.searchsorted(used, [recording.baseline.start, recording.baseline.stop])
-            )
+            start, stop = recording.baseline.start, recording.baseline.stop
+            used = np.union1d(samples, np.arange(start, stop))
+            self.baseline = slice(*np.searchsorted(used, [start, stop]))
         self.samples = np.searchsorted(used, samples)
         self.parts = [
             (

@@ -57,12 +57,13 @@ def average(
     {'a': array([[1.]]), 'b': array([[4.]])}
     """
     estimator = Estimator(method, denoiser)
-    averages = average_recording(open_recording(data, by, picks), estimator)
+    recording = open_recording(data, by, picks)
+    waveforms = estimator.estimate(recording, recording.conditions, recording.picks)
+    averages = wrap_averages(recording, estimator, waveforms)
     return averages[None] if by is None else averages
 
 
-def average_recording(recording: Recording, estimator: Estimator) -> dict[Any, Any]:
-    waveforms = estimator.estimate(recording, recording.conditions, recording.picks)
+def wrap_averages(recording: Recording, estimator: Estimator, waveforms: Array) -> dict[Any, Any]:
     return {
         label: recording.wrap_average(waveform, label, estimator.describe())
         for label, waveform in zip(recording.conditions, waveforms, strict=True)

@@ -12,6 +12,7 @@ from .._types import Array, Method, Seed
 from .bootstrap import MAX_BOOTSTRAPS, bootstrap
 from .estimator import Estimator
 from .mne_adapter import EpochsRecording
+from .recording import label_name
 from .scores import FLAGS, SCORES
 
 COLUMNS = ["condition", "score", "value", "unit", "sme", "n_trials", "flag"]
@@ -58,7 +59,8 @@ def measure(
         As for `average`.
     contrast
         Two conditions. Adds a row for the wave of the first minus the second, and makes
-        ``by`` default to ``"event"``.
+        ``by`` default to ``"event"``. A tag such as ``"aud"`` pools the events ``"aud/left"``
+        and ``"aud/right"``, as in MNE.
     n_boot
         How many bootstraps, at most 100,000. With 0, ``sme`` is NaN.
     random_state
@@ -75,59 +77,71 @@ def measure(
     pandas, estimator = require("pandas"), Estimator(method, denoiser)
     recording = EpochsRecording(epochs, "event" if by is None and contrast else by, picks)
     request = Request(score, window, picks, polarity)
-    rows = measure_recording(recording, estimator, [request], contrast, n_boot, random_state)
-    return pandas.DataFrame(rows[0], columns=COLUMNS)
+    request = Request(score, window, picks, polarity)
+    measurement = Measurement(recording, [request], contrast, n_boot, random_state)
+    waveforms = estimator.estimate(recording, recording.conditions, measurement.channels)
+    return pandas.DataFrame(measurement.score(estimator, waveforms)[0], columns=COLUMNS)
 
 
-def measure_recording(
-    recording: EpochsRecording,
-    estimator: Estimator,
-    requests: Sequence[Request],
-    contrast: Any,
-    n_boot: int,
-    random_state: Seed,
-) -> list[list[tuple[Any, ...]]]:
-    """Return each request's rows. The requests share one set of bootstraps."""
-    for request in requests:
-        check_option("score", request.score, SCORES)
-        check_option("polarity", request.polarity, ("positive", "negative"))
-    n_boot, rng = check_count("n_boot", n_boot, 0, MAX_BOOTSTRAPS), generator(random_state)
-    windows = [_samples(request, recording) for request in requests]
-    regions = [recording.region(request.picks) for request in requests]
-    pair = None if contrast is None else find_contrast(contrast, list(recording.conditions))
+class Measurement:
+    """Requests checked against one recording, before any work. They share their bootstraps."""
 
-    wanted, samples = np.unique(np.concatenate(regions)), np.unique(np.concatenate(windows))
-    estimate = estimator.estimate(recording, recording.conditions, wanted)[..., samples]
-    observed = np.stack([estimate[:, np.searchsorted(wanted, r)].mean(axis=1) for r in regions], 1)
-    drawn = bootstrap(recording, estimator, regions, samples, n_boot, rng)
-    waves = np.concatenate([observed[None], drawn])
+    def __init__(
+        self,
+        recording: EpochsRecording,
+        requests: Sequence[Request],
+        contrast: Any,
+        n_boot: int,
+        random_state: Seed,
+    ) -> None:
+        for request in requests:
+            check_option("score", request.score, SCORES)
+            check_option("polarity", request.polarity, ("positive", "negative"))
+        self.n_boot = check_count("n_boot", n_boot, 0, MAX_BOOTSTRAPS)
+        self.recording, self.requests, self.rng = recording, requests, generator(random_state)
+        self.windows = [_samples(request, recording) for request in requests]
+        self.regions = [recording.region(request.picks) for request in requests]
+        self.channels = np.unique(np.concatenate([np.empty(0, int), *self.regions]))
+        self.pair = None if contrast is None else _find_contrast(contrast, recording)
 
-    tables = []
-    for index, (request, window) in enumerate(zip(requests, windows, strict=True)):
+    def score(self, estimator: Estimator, waveforms: Array) -> list[list[tuple[Any, ...]]]:
+        """Return each request's rows, from what the estimator has just given for ``channels``."""
+        if not self.requests:
+            return []
+        samples = np.unique(np.concatenate(self.windows))
+        drawn = bootstrap(self.recording, estimator, self.regions, samples, self.n_boot, self.rng)
+        tables = []
+        for index, (region, window) in enumerate(zip(self.regions, self.windows, strict=True)):
+            observed = waveforms[:, np.searchsorted(self.channels, region)].mean(axis=1)[:, window]
+            resampled = drawn[:, :, index].take(np.searchsorted(samples, window), axis=2)
+            tables.append(list(self._rows(index, np.concatenate([observed[None], resampled]))))
+        return tables
+
+    def _rows(self, index: int, waves: Array) -> Iterator[tuple[Any, ...]]:
+        recording, request, region = self.recording, self.requests[index], self.regions[index]
         score, sign = SCORES[request.score], 1 if request.polarity == "positive" else -1
-        factor, unit = (1e3, "ms") if score.is_latency else recording.unit(regions[index][0])
-        rows = []
-        for name, counts, wave in _with_contrast(recording, waves[:, :, index], pair):
-            values, flags = score(
-                wave[:, np.searchsorted(samples, window)], recording.times[window], sign
-            )
+        factor, unit = (1e3, "ms") if score.is_latency else recording.unit(region[0])
+        bad = ["includes a channel marked as bad"] * bool(recording.bad[region].any())
+        for name, counts, wave in _with_contrast(recording, waves, self.pair):
+            values, flags = score(wave, recording.times[self.windows[index]], sign)
             value, sme, flag = _summarise(values * factor, flags, score.is_latency, min(counts))
-            rows.append((name, request.score, value, unit, sme, sum(counts), flag))
-        tables.append(rows)
-    return tables
+            flag = "; ".join(filter(None, [flag, *bad]))
+            yield name, request.score, value, unit, sme, sum(counts), flag
 
 
-def find_contrast(contrast: Any, labels: list[Any]) -> tuple[int, int]:
+def _find_contrast(contrast: Any, recording: EpochsRecording) -> tuple[int, int]:
     """The places of the two conditions. The command line knows labels only as text."""
-    names = [str(label) for label in labels]
     given = list(contrast) if isinstance(contrast, tuple | list) else []
-    places = [
-        labels.index(c) if c in labels else names.index(str(c))
-        for c in given
-        if c in labels or str(c) in names
-    ]
-    if len(given) != 2 or len(set(places)) != 2:
-        raise ValueError(f"contrast must be two different conditions of {names}; got {contrast!r}.")
+    listed = list(map(label_name, recording.conditions))
+    if recording.by_event:
+        recording.pool_events(given)
+    labels = list(recording.conditions)
+    spelled = {form(label): i for form in (label_name, str) for i, label in enumerate(labels)}
+    places = [labels.index(c) if c in labels else spelled.get(str(c), -1) for c in given]
+    if len(places) != 2 or places[0] == places[1] or -1 in places:
+        raise ValueError(
+            f"contrast must be two different conditions of {listed}; got {contrast!r}."
+        )
     return places[0], places[1]
 
 
@@ -137,13 +151,10 @@ def _samples(request: Request, recording: EpochsRecording) -> Array:
     if start < times[0] - 1.001 / sfreq or stop > times[-1] + 1.001 / sfreq:
         raise ValueError(
             f"window=({start:g}, {stop:g}) reaches beyond the epoch, which runs from "
-            f"{times[0]:.3g} "
-            f"to {times[-1]:.3g}. Times are in seconds."
+            f"{times[0]:.3g} to {times[-1]:.3g}. Times are in seconds."
         )
-    low, high = (
-        (round(start * sfreq) - 0.5) / sfreq,
-        (round(stop * sfreq) + 0.5) / sfreq,
-    )  # as MNE does
+    # Each end goes to its nearest sample, as in MNE.
+    low, high = (round(start * sfreq) - 0.5) / sfreq, (round(stop * sfreq) + 0.5) / sfreq
     samples = np.flatnonzero((times >= low) & (times <= high))
     needed = 1 if request.score == "mean_amplitude" else 2
     if len(samples) < needed:
@@ -162,7 +173,8 @@ def _with_contrast(
         yield recording.name_of(label) if label is None else label, [counts[c]], waves[:, c]
     if pair is not None:
         a, b = pair
-        yield f"{labels[a]} - {labels[b]}", [counts[a], counts[b]], waves[:, a] - waves[:, b]
+        name = f"{label_name(labels[a])} - {label_name(labels[b])}"
+        yield name, [counts[a], counts[b]], waves[:, a] - waves[:, b]
 
 
 def _summarise(

@@ -7,11 +7,11 @@ import numpy as np
 from .._checks import check_trial_count, is_epochs
 from .._notices import warn
 from .._types import Array
-from .recording import Recording, group
+from .recording import Recording, group, label_name
 
-_REFERENCE_TRIALS = 8
+_SAMPLE_TRIALS = 8
 _REFERENCE_TOLERANCE = 1e-3
-_UNBASELINED = ("stim", "misc", "resp", "chpi", "exci", "ias", "syst", "gof", "dipole")
+_BASELINE_TOLERANCE = 0.05  # of a trial's SD: MNE decimates after it subtracts the baseline
 
 
 def open_recording(data: Any, by: Any, picks: Any) -> Recording:
@@ -36,7 +36,7 @@ class EpochsRecording(Recording):
         self.epochs, self.times = epochs, epochs.times
         self.trials = epochs.get_data(copy=False)
         self.types = np.array(epochs.get_channel_types())
-        self.conditions = self._group(by)
+        self.conditions, self.by_event = self._group(by), isinstance(by, str) and by == "event"
 
         self._all_channels = picks is None
         self._template = self._empty_evoked(picks)
@@ -45,9 +45,11 @@ class EpochsRecording(Recording):
         self.good = np.flatnonzero(np.isin(self.types, _data_types(epochs)) & ~self.bad)
         if not len(self.good):  # ICA sources, say
             self.good = np.sort(self.picks[~self.bad[self.picks]])
-        self.referenced = self._find_reference()
-        self.baseline = self._find_baseline()
-        self.baselined = np.union1d(self.good, np.flatnonzero(~np.isin(self.types, _UNBASELINED)))
+        sample = self.trials[:: max(1, len(self.trials) // _SAMPLE_TRIALS)]
+        self.referenced = self._find_reference(sample)
+        baseline = self._stated_baseline()
+        self.baselined = self.good[:0] if baseline is None else _zero_over(baseline, sample)
+        self.baseline = baseline if len(self.baselined) else None
 
     def _empty_evoked(self, picks: Any) -> Any:
         """MNE's own Evoked for these picks, with nothing in it."""
@@ -72,17 +74,31 @@ class EpochsRecording(Recording):
             )
         return group(epochs.metadata[columns[by]], len(epochs))
 
-    def _find_reference(self) -> Array:
+    def pool_events(self, tags: Any) -> None:
+        """Join the events that each tag selects, as ``epochs[tag]`` does, if none gets two."""
+        found = {
+            tag: [name for name in self.conditions if {*tag.split("/")} <= {*name.split("/")}]
+            for tag in map(str, tags)
+        }
+        owner = {name: tag for tag, names in found.items() for name in names}
+        if len(owner) == sum(map(len, found.values())):
+            pooled: dict[Any, Array] = {}
+            for name, rows in self.conditions.items():
+                tag = owner.get(name, name)
+                pooled[tag] = np.union1d(pooled.get(tag, rows), rows)
+            self.conditions = pooled
+
+    def _find_reference(self, trials: Array) -> Array:
         """MNE does not record which reference was applied, so see if the channels sum to zero."""
         eeg = np.flatnonzero((self.types == "eeg") & ~self.bad)
-        sample = self.trials[:: max(1, len(self.trials) // _REFERENCE_TRIALS)].take(eeg, axis=1)
+        sample = trials.take(eeg, axis=1)
         if len(eeg) < 2:
             return eeg[:0]
         common, size = np.abs(sample.mean(axis=1)), np.abs(sample).mean(axis=1)
         finite = np.isfinite(size)
         return eeg if common[finite].sum() < _REFERENCE_TOLERANCE * size[finite].sum() else eeg[:0]
 
-    def _find_baseline(self) -> slice | None:
+    def _stated_baseline(self) -> slice | None:
         if self.epochs.baseline is None:
             return None
         start, stop = self.epochs.baseline
@@ -126,7 +142,7 @@ class EpochsRecording(Recording):
         return customary_unit(self.types[channel])
 
     def name_of(self, label: Any) -> str:
-        return self._template.comment if label is None else str(label)
+        return self._template.comment if label is None else label_name(label)
 
     def wrap_average(self, waveform: Array, label: Any, description: str) -> Any:
         evoked = self._template.copy()
@@ -140,6 +156,14 @@ class EpochsRecording(Recording):
         epochs.get_data(copy=False)[:] = trials
         _note(epochs.info, description)
         return epochs if self._all_channels else epochs.pick(self.picks)
+
+
+def _zero_over(baseline: slice, trials: Array) -> Array:
+    """The channels that still have the baseline. Epochs claim it after a filter or a shift too."""
+    with np.errstate(invalid="ignore"):
+        offsets, limits = np.abs(trials[..., baseline].mean(axis=2)), trials.std(axis=2)
+    off, known = offsets > _BASELINE_TOLERANCE * limits, np.isfinite(limits)
+    return np.flatnonzero(2 * off.sum(axis=0) <= known.sum(axis=0))
 
 
 def customary_unit(channel_type: str) -> tuple[float, str]:
@@ -168,9 +192,8 @@ def _note(info: Any, description: str) -> None:
 def _match_names(picks: Any, names: list[str], types: Array) -> Any:
     """Spell channel names as the recording does, whatever their case."""
     listed = [picks] if isinstance(picks, str) else picks
-    if not isinstance(listed, list | tuple | np.ndarray) or not all(
-        isinstance(p, str) for p in listed
-    ):
+    is_list = isinstance(listed, list | tuple | np.ndarray)
+    if not is_list or not all(isinstance(pick, str) for pick in listed):
         return picks
     kinds = {*types.tolist(), "all", "data", "meg", "fnirs"}
     matched = []

@@ -28,7 +28,7 @@ class Recording:
             )
         self.good = np.arange(self.trials.shape[1])  # the channels to fit on
         self.referenced = self.good[:0]  # channels that sum to zero
-        self.baselined = self.good[:0]
+        self.baselined = self.good[:0]  # channels whose baseline is zero
         self.picks = self.good if picks is None else _check_picks(picks, self.good)
         self.conditions = group(by, len(self.trials))
 
@@ -52,11 +52,12 @@ class Recording:
         self.restore_baseline(waveforms, channels, baseline)
         referenced = np.isin(channels, self.referenced)
         if referenced.any():
-            waveforms[..., referenced, :] -= waveforms[..., referenced, :].mean(-2, keepdims=True)
+            common = waveforms[..., referenced, :].mean(axis=-2, keepdims=True)
+            waveforms[..., referenced, :] -= np.where(np.isfinite(common), common, 0)
 
     def restore_baseline(self, waveforms: Array, channels: Array, baseline: slice | None) -> None:
         if baseline is not None:
-            offsets = waveforms[..., baseline].mean(axis=-1, keepdims=True)
+            offsets = _finite_mean(waveforms[..., baseline])
             waveforms -= np.where(np.isin(channels, self.baselined)[:, None], offsets, 0)
 
     @contextmanager
@@ -71,6 +72,18 @@ class Recording:
             trial, channel, sample = np.unravel_index(part.argmax(), part.shape)
             place = (rows[trial], self.channel_name(channels[channel]), sample)
             raise NotFinite.at("data", error.value, place) from None
+
+
+def _finite_mean(rows: Array) -> Array:
+    """So that a NaN spoils its own sample only."""
+    finite = np.isfinite(rows)
+    total = np.where(finite, rows, 0).sum(axis=-1, keepdims=True)
+    return total / np.maximum(finite.sum(axis=-1, keepdims=True), 1)
+
+
+def label_name(label: Any) -> str:
+    """One missing value turns a column of whole numbers into floats, but must not rename them."""
+    return str(int(label) if isinstance(label, float) and label.is_integer() else label)
 
 
 def take(trials: Array, channels: Array) -> Array:
@@ -93,10 +106,8 @@ def group(by: Any, n_trials: int) -> dict[Any, Array]:
     if not len(rows):
         raise ValueError("by has no labels: every one is None or NaN.")
     if len(rows) < n_trials:
-        warn(
-            f"{n_trials - len(rows)} of {n_trials} trials have no label in by, and join no "
-            "condition."
-        )
+        n_left = n_trials - len(rows)
+        warn(f"{n_left} of {n_trials} trials have no label in by, and join no condition.")
     labels, codes = encode_labels(values[rows], len(rows), "by")
     return {label: rows[codes == code] for code, label in enumerate(labels)}
 
