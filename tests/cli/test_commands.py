@@ -138,18 +138,43 @@ def test_namesakes_do_not_collide(paths, names):
 
 def test_a_file_given_twice_counts_once(rng, tmp_path):
     file = save(make_epochs(rng), tmp_path / "in" / "x-epo.fif")
-    assert (
-        run(
-            "average",
-            file,
-            file.parent / ".." / "in" / file.name,
-            "-o",
-            tmp_path / "out",
-            "--no-report",
-        )
-        == 0
-    )
+    again = file.parent / ".." / "in" / file.name
+    assert run("average", file, again, "-o", tmp_path / "out", "--no-report") == 0
     assert [path.name for path in (tmp_path / "out").iterdir()] == ["x-ave.fif"]
+
+
+@pytest.mark.parametrize("naming", ["neuromag", "bids"])
+def test_the_parts_of_a_split_file_are_one_person(rng, tmp_path, naming):
+    constant(rng, 1, 900).save(tmp_path / "a_epo.fif", "2MB", split_naming=naming)
+    save(constant(rng, 3, 10), tmp_path / "b_epo.fif")
+    files = sorted(tmp_path.glob("*.fif"))
+    assert len(files) > 3
+    assert run("average", *files, "-o", tmp_path / "out", "--no-report") == 0
+    grand = mne.read_evokeds(tmp_path / "out" / "grand-average-ave.fif", "a")
+    assert (grand.nave, grand.data[0, 0]) == (2, pytest.approx(2e-6, rel=1e-6))
+
+
+def test_no_input_is_replaced_and_stale_results_are_named(rng, tmp_path, capsys):
+    file = save(make_epochs(rng), tmp_path / "x-epo.fif")
+    assert run("average", file, "-o", tmp_path, "--no-report", *MEASURE) == 0
+    before = (tmp_path / "x-ave.fif").read_bytes()
+    assert run("average", file, tmp_path / "x-ave.fif", "-o", tmp_path, "--method", "mean") == 1
+    assert "x-ave.fif is an input" in capsys.readouterr().err
+    assert (tmp_path / "x-ave.fif").read_bytes() == before
+    assert run("average", file, "-o", tmp_path, "--no-report") == 0
+    assert "not brought up to date: measures.csv." in capsys.readouterr().err
+
+
+def test_a_missing_label_does_not_rename_conditions(rng, tmp_path, capsys):
+    columns = [[1, 2] * 19 + [3, 3], [1, 2] * 19 + [1, np.nan]]
+    people = (make_epochs(rng, metadata=pd.DataFrame({"load": column})) for column in columns)
+    files = [save(epochs, tmp_path / f"{i}-epo.fif") for i, epochs in enumerate(people)]
+    options = ["--by", "load", "--contrast", 1, 2, "--no-report", *MEASURE]
+    assert run("average", *files, "-o", tmp_path, *options) == 0
+    grand = mne.read_evokeds(tmp_path / "grand-average-ave.fif")
+    assert {e.comment: e.nave for e in grand} == {"1": 2, "2": 2, "3": 1, "1 - 2": 2}
+    assert set(pd.read_csv(tmp_path / "measures.csv").condition) == {"1", "2", "3", "1 - 2"}
+    assert "only some of 2 files have the conditions 3 (1)" in capsys.readouterr().err
 
 
 def test_condition_names_stay_plain_text(rng, tmp_path):

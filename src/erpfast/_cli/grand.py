@@ -16,6 +16,7 @@ class GrandAverage:
     """Everyone counts equally, on the channels that all have and that are good for them."""
 
     def __init__(self) -> None:
+        self.n_people = 0
         self._first: Any = None
         self._common = np.empty(0, bool)
         self._people: dict[str, int] = {}
@@ -37,13 +38,13 @@ class GrandAverage:
         if not (self._common & (rows >= 0)).any():
             raise Mismatch("it shares no channel with the files before it")
         self._common &= rows >= 0
+        self.n_people += 1
         good = ~np.isin(own.ch_names, own.info["bads"])[rows]
         for evoked in evokeds:
             name, data = evoked.comment, evoked.data[rows]
             self._people[name] = self._people.get(name, 0) + 1
-            self._sums[name] = self._sums.get(name, 0) + np.array(
-                [data, np.where(good[:, None], data, 0)]
-            )
+            both = np.array([data, np.where(good[:, None], data, 0)])
+            self._sums[name] = self._sums.get(name, 0) + both
             self._good[name] = self._good.get(name, 0) + good.astype(int)
 
     @property

@@ -24,6 +24,19 @@ def make_folder(folder: Path) -> None:
         raise OSError(f"cannot write to -o {folder}: {cause}. Choose another folder.") from None
 
 
+def check_not_inputs(targets: Sequence[Path], inputs: Sequence[Path]) -> None:
+    def identity(path: Path) -> tuple[int, int]:
+        return path.stat().st_dev, path.stat().st_ino
+
+    given = {identity(path) for path in inputs if os.access(path, os.F_OK)}
+    for target in targets:
+        if target.is_file() and identity(target) in given:
+            raise OSError(
+                f"{target} is an input, and would be replaced by a result. "
+                "Leave it out, or choose another folder with -o."
+            )
+
+
 def output_names(paths: Sequence[Path]) -> list[str]:
     """Short names that differ even where letter case does not count.
 
@@ -85,7 +98,6 @@ def _cell(value: Any) -> Any:
     """A spreadsheet would run text that starts like a formula."""
     if isinstance(value, float):
         return "" if value != value else value
-    is_formula = re.match(r"\s*[=+\-@]|[\t\r]", str(value)) and not re.fullmatch(
-        r"[-+]?[\d.]+", str(value)
-    )
+    text = str(value)
+    is_formula = re.match(r"\s*[=+\-@]|[\t\r]", text) and not re.fullmatch(r"[-+]?[\d.]+", text)
     return f"'{value}" if is_formula else value
