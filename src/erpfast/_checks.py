@@ -121,8 +121,7 @@ def as_real(data: Any, name: str) -> Array:
     if is_masked(data):
         raise ValueError(
             f"{name} has masked values, the first at {_place(_first(np.ma.getmaskarray(data)))}, "
-            "and this "
-            "method mixes samples. Drop or fill them, or use an average such as tl_mean."
+            "and this method mixes samples. Drop or fill them, or use an average such as tl_mean."
         )
     single = array.dtype.kind == "f" and array.dtype.itemsize <= 4
     return np.require(array, np.float32 if single else np.float64, "A")

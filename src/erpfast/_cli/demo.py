@@ -22,10 +22,7 @@ _ARTIFACTS = 0.25
 def run(arguments: Namespace) -> int:
     make_folder(arguments.output)
     recording = simulate.recording(n_trials=_N_TRIALS, artifacts=_ARTIFACTS, snr=-8)
-    print(
-        f"{_N_TRIALS} simulated trials, {_ARTIFACTS:.0%} of them with a blink and a burst of "
-        "alpha\n"
-    )
+    print(f"{_N_TRIALS} simulated trials, {_ARTIFACTS:.0%} with a blink and a burst of alpha\n")
     averages = {
         m: average(recording.trials, m) for m in ("mean", "median", "trimmed", "tl", "adaptive")
     }

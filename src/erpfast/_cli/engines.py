@@ -61,9 +61,8 @@ def _work(path: Path, plan: Plan, per_machine: int) -> Outcome:
     from threadpoolctl import threadpool_limits
 
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    with threadpool_limits(
-        max(1, min(_kernels.runtime.max_threads(), (cores or 1) // per_machine))
-    ):
+    share = (cores or 1) // per_machine
+    with threadpool_limits(max(1, min(_kernels.runtime.max_threads(), share))):
         return process(path, plan)
 
 
@@ -82,10 +81,8 @@ def _engine(jobs: int, scheduler: str | None) -> Iterator[Engine]:
         elif jobs == 1:
             yield Engine(_Here(), 1, 1)
         else:
-            context, others = (
-                multiprocessing.get_context("spawn"),
-                multiprocessing.active_children(),
-            )
+            context = multiprocessing.get_context("spawn")
+            others = multiprocessing.active_children()
             pool = stack.enter_context(ProcessPoolExecutor(jobs, context, _follow_parent))
             try:
                 yield Engine(pool, 3 * jobs, jobs)
@@ -113,9 +110,8 @@ def _connect(address: str) -> Any:
         return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise OSError(
-            f"--scheduler {address}: no answer ({one_line(error)}). Start one with `dask "
-            "scheduler`, "
-            "and give the address that it prints."
+            f"--scheduler {address}: no answer ({one_line(error)}). "
+            "Start one with `dask scheduler`, and give the address that it prints."
         ) from None
 
 

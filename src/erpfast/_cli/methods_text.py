@@ -38,10 +38,8 @@ REFERENCES = {
         "Benchabane et al., 2019",
         "Benchabane, B., Benkherraf, M., Burle, B., Vidal, F., Hasbroucq, T., Djelel, S., & "
         "Belmeguenai, A. (2019). Wavelets statistical denoising (WaSDe): individual evoked "
-        "potential "
-        "extraction by multi-resolution wavelets decomposition and bootstrap. IET Signal "
-        "Processing, "
-        "13(3), 348–355. doi:10.1049/iet-spr.2018.5389",
+        "potential extraction by multi-resolution wavelets decomposition and bootstrap. "
+        "IET Signal Processing, 13(3), 348–355. doi:10.1049/iet-spr.2018.5389",
     ),
     "luck": (
         "Luck et al., 2021",
@@ -86,16 +84,15 @@ def _averaging(plan: Plan, people: Sequence[Outcome]) -> Iterator[str]:
     )
     if n_fell_back := sum(len(person.fell_back) for person in people):
         yield (
-            f"In {n_fell_back} case(s) a condition had too few trials for this, and got the plain "
-            "mean."
+            f"In {n_fell_back} case(s) a condition had too few trials for this, "
+            "and got the plain mean."
         )
     if plan.denoiser:
         row = DENOISERS[plan.denoiser]
         yield (
             f"The {'averages were' if row.kind._linear else 'trials were first'} filtered with "
             f"{row.title} ({describe_denoiser(row.kind())}{_cited(row.source)}), fitted once to "
-            "all "
-            "conditions of each file."
+            "all conditions of each file."
         )
         for name in people[0].chosen:
             yield (
@@ -124,11 +121,11 @@ def _scoring(plan: Plan, people: Sequence[Outcome], n_in_grand: int) -> Iterator
             f"{_window(request.window)} {place}."
         )
     if plan.measures and plan.n_boot:
+        fixed = ", with cross-validated settings held fixed" if people[0].chosen else ""
         yield (
             f"The standardised measurement error ({REFERENCES['luck'][0]}) of each score is its "
             f"standard deviation over {plan.n_boot:,} bootstrap samples of trials, each of which "
-            "repeated the whole "
-            f"estimator{', with cross-validated settings held fixed' * bool(people[0].chosen)}."
+            f"repeated the whole estimator{fixed}."
         )
 
 

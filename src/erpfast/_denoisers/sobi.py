@@ -100,10 +100,8 @@ class RegularizedSOBI(SpatialDenoiser):
 
         self.regularizations_, self.snr_path_ = np.empty(0), np.empty(0)
         if folds is not None:
-            self.regularizations_, self.snr_path_ = (
-                PATH.copy(),
-                _held_out_snr(moments, _SEARCH_SLACK * tol),
-            )
+            self.regularizations_ = PATH.copy()
+            self.snr_path_ = _held_out_snr(moments, _SEARCH_SLACK * tol)
             # Ties, as with one channel, go to the least regularization whatever the rounding.
             best = self.snr_path_ >= self.snr_path_.max() * (1 - 1e-9)
             self.regularization_ = float(PATH[best.argmax()])
@@ -113,8 +111,8 @@ class RegularizedSOBI(SpatialDenoiser):
         if sines[0] > tol:
             warn(
                 f"RegularizedSOBI did not converge: after {_MAX_SWEEPS} sweeps the largest "
-                "rotation "
-                f"had a sine of {sines[0]:.2g}, and tol={tol:g}. Raise tol, or use fewer channels."
+                f"rotation had a sine of {sines[0]:.2g}, and tol={tol:g}. "
+                "Raise tol, or use fewer channels."
             )
         self.snr_ = covariances.snr(unmixing[0])
         self._keep(moments.whitening, unmixing[0], n_components)

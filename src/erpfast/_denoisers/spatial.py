@@ -37,10 +37,8 @@ class SpatialDenoiser(Denoiser):
         self.n_components_ = min(n_components, whitening.rank)
 
     def _transform(self, trials: Array) -> Array:
-        filters, patterns = (
-            self.filters_[: self.n_components_],
-            self.patterns_[: self.n_components_],
-        )
+        filters = self.filters_[: self.n_components_]
+        patterns = self.patterns_[: self.n_components_]
         out = np.empty(trials.shape, trials.dtype)
 
         def project(chunk: slice) -> None:

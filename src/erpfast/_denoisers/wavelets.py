@@ -61,7 +61,6 @@ class Transform:
 
     def inverse(self, approximation: Array, details: list[Array]) -> Array:
         for detail, length in zip(details[::-1], self.lengths[-2::-1], strict=True):
-            approximation = self._idwt(approximation, detail, self._wavelet, "symmetric")[
-                ..., :length
-            ]
+            finer = self._idwt(approximation, detail, self._wavelet, "symmetric")
+            approximation = finer[..., :length]
         return approximation
