@@ -47,17 +47,25 @@ def measurement_errors():
     print_table(["Method", *SCORES], map(row, AVERAGES))
 
 
-def gaussian_noise():
-    """The adaptive mean's gain where the plain mean is the best there is."""
+def steady_noise():
+    """The adaptive mean's gain where the plain mean is the best there is, and under mains hum."""
+
+    def noise(kind, shape, seed):
+        if "hum" not in kind:
+            return simulate.noise(shape, 200, kind, random_state=seed)
+        phases = np.random.default_rng(seed).random((shape[0], 1, 1))
+        hum = np.sin(2 * np.pi * (50.2 * np.arange(200) / 200 + phases))
+        return noise("pink", shape, seed + 1000) + (10 if "strong" in kind else 1) * hum
 
     def gain(kind, n_trials, n_channels):
         seeds, shape = range(max(20, 400 // n_channels)), (n_trials, n_channels, 200)
-        noises = [simulate.noise(shape, 200, kind, random_state=seed) for seed in seeds]
+        noises = [noise(kind, shape, seed) for seed in seeds]
         plain, adaptive = ([erpfast.average(x, m) for x in noises] for m in ("mean", "adaptive"))
         return np.sum(np.square(plain)) / np.sum(np.square(adaptive))
 
     sizes = [(30, 1), (30, 16), (30, 64), (10, 16), (3, 16)]
-    rows = ([kind, *(gain(kind, *size) for size in sizes)] for kind in ("white", "pink"))
+    kinds = ("white", "pink", "pink and hum", "pink and strong hum")
+    rows = ([kind, *(gain(kind, *size) for size in sizes)] for kind in kinds)
     print_table(["Noise", *(f"{n} trials × {c} ch" for n, c in sizes)], rows)
 
 
@@ -112,9 +120,7 @@ def compare_intervals():
 
     errors = np.array([error(row) for row in tables[0].itertuples()])
     gains = errors[0] / errors
-    inside = np.array([(t.gain_low <= gains) & (gains <= t.gain_high) for t in tables])[:, 1:].mean(
-        0
-    )
+    inside = np.mean([(t.gain_low <= gains) & (gains <= t.gain_high) for t in tables], axis=0)[1:]
     print_table(
         ["Over all methods", "Lowest", "Highest"], [[inside.mean(), inside.min(), inside.max()]]
     )
@@ -123,7 +129,7 @@ def compare_intervals():
 def main():
     parts = {
         f.__name__: f
-        for f in (measurement_errors, gaussian_noise, skew_and_blinks, compare_intervals)
+        for f in (measurement_errors, steady_noise, skew_and_blinks, compare_intervals)
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", action="append", choices=parts)

@@ -43,6 +43,12 @@ def test_little_is_lost_on_gaussian_noise(kind, least, n_channels, repeats):
     assert gain(simulate.noise(shape, 200, kind, random_state=s) for s in range(repeats)) > least
 
 
+def test_mains_hum_does_not_steer_the_weights_of_one_channel(rng):
+    hums = np.sin(2 * np.pi * (np.arange(250) / 5 + rng.random((100, 30, 1, 1))))
+    noises = (simulate.noise(hum.shape, 250, random_state=rng) + hum for hum in hums)
+    assert gain(noises) > 0.92
+
+
 def test_an_empty_stop_band_does_no_harm(rng):
     noises = (resample_poly(rng.standard_normal((30, 8, 60)), 16, 1, axis=2) for _ in range(5))
     assert gain(x[..., 100:-100] for x in noises) > 0.93

@@ -150,6 +150,7 @@ def _noise_colour(spectra: Array, power: Array) -> Array:
     pooled = _kernels.reweight.pool_power(spectra, np.empty((0, n_times)), shares)[1].sum(axis=0)
     smooth = running_mean(pooled, (np.arange(n_times) + 5) // 6)
     ordered = np.sort(smooth)
+    smooth = np.where(pooled > 3 * smooth, pooled, smooth)  # a line, such as the mains'
     smooth += ordered[np.searchsorted(ordered.cumsum(), _STOP_BAND * ordered.sum())]
     return np.sqrt(smooth / smooth.mean()) if smooth.any() else np.ones(n_times)
 
