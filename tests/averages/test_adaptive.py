@@ -79,6 +79,23 @@ def test_the_good_trials_of_a_mostly_noisy_electrode_are_not_taken_for_dead():
     assert gain([x]) > 3
 
 
+@pytest.mark.parametrize("n_channels", [1, 2, 8])
+def test_clean_trials_among_mostly_noisy_ones_are_not_taken_for_dead(n_channels):
+    x = simulate.noise((10, 30, n_channels, 128), 128)
+    x[:, :17] *= 30
+    with pytest.warns(RuntimeWarning, match="of 30 trials are over ten times quieter"):
+        assert gain(x) > 3
+
+
+@pytest.mark.parametrize("n_channels", [1, 8])
+@pytest.mark.parametrize(("amplitude", "hiss"), [(1, 0.03), (0.1, 0.003)])
+def test_nearly_half_the_trials_may_be_dead(rng, n_channels, amplitude, hiss):
+    truth = amplitude * np.sin(np.linspace(0, 9, 512))
+    x = truth + simulate.noise((200, n_channels, 512), 128, "white")
+    x[:90] = hiss * rng.standard_normal(x[:90].shape)
+    assert np.mean(adaptive_mean(x) * truth) / np.mean(truth**2) == pytest.approx(1, abs=0.15)
+
+
 def test_drifting_offsets_do_not_cost_the_waveform(rng):
     x = noisy_trials(rng)
     plain, drifting = adaptive_mean(x), adaptive_mean(x + 1e-3 * rng.standard_normal((30, 6, 1)))

@@ -34,8 +34,8 @@ def adaptive_mean(trials: ArrayLike) -> Array:
 
     A blink costs its trial weight at that moment, in the low frequencies and in the blink's
     direction across channels; the rest of the trial still counts. Weights come only from
-    residuals, so they cannot shrink the response, and a dead electrode gets none. This method
-    is erpfast's own, and its numbers may improve between releases.
+    residuals, so they cannot shrink the response, and trials in which an electrode was dead
+    get none. This method is erpfast's own, and its numbers may improve between releases.
 
     Parameters
     ----------
@@ -129,7 +129,7 @@ def _first_estimate(trials: Array, name: str) -> tuple[Array, Array, Array, Arra
     moments = _kernels.moments
     _, offsets, variances, repeats = moments.describe(trials, count_repeats=True)
     check_finite(trials, name, variances)
-    usable = ~silent_or_stuck(variances, repeats, trials.shape[2]).T
+    usable = ~silent_or_stuck(trials, variances, repeats).T
     middle = np.ascontiguousarray(median(trials), float)
     spread, offsets = moments.describe(trials, about=middle)[2].T, offsets.T
 
