@@ -108,13 +108,34 @@ def test_annotations_give_events_and_breaks(raw, tmp_path, name):
     assert list(epochs.event_id) == ["go", "stop"]
 
 
-def test_annotations_do_not_hide_triggers_or_each_other(raw, tmp_path):
-    onsets, labels = [1, 1, 2, 2, 5], ["trial", "face", "trial", "house", "go"]
-    raw.set_annotations(mne.Annotations(onsets, 0, labels)).save(tmp_path / "x_raw.fif")
-    with pytest.warns(RuntimeWarning, match=r"2 of 25 events .* None is left of \['trial'\]"):
-        epochs = read_epochs(tmp_path / "x_raw.fif", window=WINDOW)
-    counts = {name: len(epochs[name]) for name in epochs.event_id}
-    assert counts == {"1": 13, "2": 7, "face": 1, "house": 1, "go": 1}
+def counts_in(raw, path, **annotated):
+    for name, onsets in annotated.items():
+        raw.annotations.append(np.add(onsets, raw.first_time), 0, name)
+    raw.save(path / "x_raw.fif")
+    epochs = read_epochs(path / "x_raw.fif", window=WINDOW)
+    return {name: len(epochs[name]) for name in epochs.event_id}
+
+
+def test_a_few_notes_do_not_hide_the_triggers(raw, tmp_path):
+    with pytest.warns(RuntimeWarning, match="at 2 times and 21 triggers, .* at the triggers"):
+        assert counts_in(raw, tmp_path, start=[1], pause=[12.5]) == {"1": 14, "2": 7}
+
+
+def test_annotations_that_lag_their_triggers_count_once(raw, tmp_path):
+    assert counts_in(raw, tmp_path, face=np.arange(5, 26) + 0.03) == {"face": 21}
+
+
+def test_an_analogue_stim_channel_does_not_hide_the_annotations(raw, rng, tmp_path):
+    raw[2] = rng.integers(1, 50, (1, 3000))
+    with pytest.warns(RuntimeWarning, match="cut at the annotations"):
+        assert counts_in(raw, tmp_path, face=[3, 6]) == {"face": 2}
+
+
+@pytest.mark.parametrize("marked", [[1], [1, 2, 3, 4, 5]], ids=["rare", "common"])
+def test_a_marker_does_not_take_a_condition_s_trial(raw, tmp_path, marked):
+    with pytest.warns(RuntimeWarning, match=r"None is left of \['block'\]"):
+        counts = counts_in(raw.pick("eeg"), tmp_path, block=marked, face=[1, 3, 5], house=[2, 4])
+    assert counts == {"face": 3, "house": 2}
 
 
 def test_triggers_that_mne_passes_over_are_named(raw, tmp_path):
@@ -201,13 +222,26 @@ def test_fieldtrip_with_one_channel_or_odd_codes_and_times(rng, tmp_path):
     volts, path = 1e-5 * rng.standard_normal((3, 2, 50)), tmp_path / "x.mat"
     savemat(path, {"data": fieldtrip(volts[:, :1]) | {"label": np.array(["Cz"], object)}})
     assert_close(read_epochs(path)["1"].get_data("Cz"), volts[::2, :1])
-    savemat(path, {"data": fieldtrip(volts) | {"trialinfo": [[1.1], [1.2], [1.1]]}})
-    with pytest.warns(RuntimeWarning, match="cut to whole numbers"):
-        assert list(average(read_epochs(path), "mean", by="0")) == [1.1, 1.2]
+    for trialinfo in np.empty((0, 0)), np.array(["a", "b", "a"], object):
+        savemat(path, {"data": fieldtrip(volts) | {"trialinfo": trialinfo}})
+        fails(path, "a row for each of its 3 trials")
+    savemat(path, {"data": fieldtrip(volts[:1]) | {"trialinfo": [[1]]}})
+    fails(path, "holds one trial")
     shifted = fieldtrip(volts)
     shifted["time"][1] += 0.01
     savemat(path, {"data": shifted})
     fails(path, "ft_redefinetrial")
+
+
+@pytest.mark.parametrize("channels", [["Cz"], ["Cz", "Pz"]])
+@pytest.mark.parametrize("codes", [("1.1", "1.2"), ("1000001", "1000002"), ("1", "nan")])
+def test_fieldtrip_codes_name_the_conditions_whole(rng, tmp_path, channels, codes):
+    volts, (a, b) = 1e-5 * rng.standard_normal((3, len(channels), 50)), map(float, codes)
+    changes = {"label": np.array(channels, object), "trialinfo": [[a, 7], [b, 8], [a, 8]]}
+    savemat(tmp_path / "x.mat", {"data": fieldtrip(volts) | changes})
+    epochs = read_epochs(tmp_path / "x.mat")
+    for by, expected in ("event", {codes[0]: 2, codes[1]: 1}), ("1", {7: 1, 8: 2}):
+        assert {k: e.nave for k, e in average(epochs, "mean", by=by).items()} == expected
 
 
 def test_npz(rng, tmp_path):

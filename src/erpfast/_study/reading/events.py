@@ -13,28 +13,37 @@ from .guards import Unusable
 
 _SPLICE = re.compile("new segment|boundary", re.IGNORECASE)
 _NOT_EVENT = re.compile("bad|edge|new segment|boundary|syncstatus", re.IGNORECASE)
+_ANALOGUE_SAMPLES = 10
 
 
 def find_events(raw: Any) -> tuple[Array, dict[str, int]]:
-    """Return MNE's events and their names: the annotations, and the triggers that have none.
+    """Return MNE's events and their names: the annotations, unless triggers far outnumber them.
 
-    Of events at one time, the rarest name comes first, since it says the most.
+    The two are never joined, since they often mark the same stimuli at slightly different times.
+    Of events at one time, the one that names the condition best comes first.
     """
-    samples, names = _annotated(raw)
-    triggers = _triggers(raw)
-    triggers = triggers[~np.isin(triggers[:, 0], samples[:, None] + [-1, 0, 1])]
+    (samples, names), triggers = _annotated(raw), _triggers(raw)
     if not names and not len(triggers):
         raise Unusable(
             "it has no annotations and no events on a stim channel, so nothing to cut at."
         )
-    event_id = {str(code): int(code) for code in np.unique(triggers[:, 2])}
-    new = sorted(set(names) - event_id.keys())
-    event_id |= {name: code for code, name in enumerate(new, max(event_id.values(), default=0) + 1)}
+    n_annotated = len(set(samples))
+    by_trigger = len(triggers) > 2 * n_annotated and (not names or _are_codes(triggers))
+    if 0 < n_annotated != len(triggers) > 0:
+        warn(
+            f"it has annotations at {n_annotated} times and {len(triggers)} triggers, and was cut "
+            f"at the {'triggers' if by_trigger else 'annotations'}. To choose, cut it in MNE."
+        )
+    if by_trigger:
+        _warn_of_hidden_codes(raw, triggers)
+        return triggers, {str(code): int(code) for code in np.unique(triggers[:, 2])}
 
-    samples = np.r_[samples, triggers[:, 0]]
-    codes = np.r_[np.array([event_id[name] for name in names], int), triggers[:, 2]]
-    counts = Counter(codes.tolist())
-    order = np.lexsort(([counts[code] for code in codes], samples))
+    event_id = {name: code for code, name in enumerate(sorted(set(names)), 1)}
+    counts, at_time = Counter(names), Counter(samples)
+    # A marker such as "trial" or "block" never stands alone, or else is the more common name.
+    alone = {name for name, sample in zip(names, samples, strict=True) if at_time[sample] == 1}
+    order = np.lexsort(([counts[n] for n in names], [n not in alone for n in names], samples))
+    codes = [event_id[name] for name in names]
     return np.c_[samples, np.zeros_like(codes), codes][order], event_id
 
 
@@ -58,18 +67,25 @@ def _annotated(raw: Any) -> tuple[Array, list[str]]:
     return events[:, 0], [names[code] for code in events[:, 2]]
 
 
-def _triggers(raw: Any) -> Array:
+def _triggers(raw: Any, *, consecutive: bool | str = "increasing") -> Array:
     if "stim" not in raw.get_channel_types():
         return np.empty((0, 3), int)
     # BioSemi keeps the amplifier's state in the bits above the trigger's 16.
     mask = 0xFFFF if str(raw.filenames[0]).lower().endswith(".bdf") else None
-    options = {"shortest_event": 1, "mask": mask, "verbose": "error"}
-    events = require("mne").find_events(raw, **options)
-    steps = require("mne").find_events(raw, consecutive=True, **options)
+    options = {"consecutive": consecutive, "shortest_event": 1, "mask": mask, "verbose": "error"}
+    return np.asarray(require("mne").find_events(raw, **options))
+
+
+def _are_codes(triggers: Array) -> bool:
+    """An analogue signal on a stim channel makes an event every few samples."""
+    return bool(np.median(np.diff(triggers[:, 0])) > _ANALOGUE_SAMPLES)
+
+
+def _warn_of_hidden_codes(raw: Any, triggers: Array) -> None:
+    lost = set(_triggers(raw, consecutive=True)[:, 2]) - set(triggers[:, 2])
     # A line that never returns to zero steps down to its resting value.
-    if (events[:, 1] == 0).any() and (lost := set(steps[:, 2]) - set(events[:, 2])):
+    if lost and (triggers[:, 1] == 0).any():
         warn(
             f"the trigger codes {sorted(map(int, lost))} only ever follow a higher code without a "
             "gap, so MNE does not count them as events. If they are, cut the epochs in MNE."
         )
-    return np.asarray(events)

@@ -11,6 +11,7 @@ from ..._checks import require
 from ..._denoisers.conditions import encode_labels
 from ..._notices import warn
 from ..._types import Array
+from ..recording import label_name
 from .guards import Unusable, check_brainvision, check_edf, check_hdf5, check_length, check_size
 
 _AVERAGED = "it holds averages, not trials. Give the epochs or the recording that they came from."
@@ -76,19 +77,31 @@ def _fieldtrip(file: Path) -> Any:
         )
     name = "data" if "data" in names else names[0]
     struct = structs[name]
+    if np.ndim(struct["time"][0]) == 0:
+        raise Unusable("it holds one trial. If that is a recording, cut it with ft_redefinetrial.")
     if len({(np.size(times), np.ravel(times)[0]) for times in struct["time"]}) > 1:
         raise Unusable(
             "its trials differ in length or start. Cut them alike with ft_redefinetrial."
         )
     n_trials = len(struct["trial"])
-    codes = np.reshape(struct.get("trialinfo", np.ones(n_trials)), (n_trials, -1))[:, 0]
+    table = struct.get("trialinfo", np.ones(n_trials))
+    if not isinstance(table, np.ndarray) or table.dtype.kind not in "fiu" or len(table) != n_trials:
+        raise Unusable(
+            f"its trialinfo must be a matrix with a row for each of its {n_trials} trials. "
+            "Make it one, or remove it."
+        )
+    codes = table.reshape(n_trials, -1)[:, 0]
+    labels = np.array([label_name(code) for code in codes.tolist()])
     if isinstance(struct["label"], str):  # one channel, which MNE cannot read
-        data, labels = np.array(struct["trial"])[:, None], np.char.mod("%g", codes)
-        return _from_arrays(data, struct["time"][0], None, np.array([struct["label"]]), labels)
-    if (codes % 1).any():
-        warn("the first column of its trialinfo was cut to whole numbers. To keep it, group by 0.")
+        data, channel = np.array(struct["trial"])[:, None], np.array([struct["label"]])
+        epochs = _from_arrays(data, struct["time"][0], None, channel, labels)
+        epochs.metadata = require("pandas").DataFrame(table)
+        return epochs
     del variables, structs, struct
-    epochs = mne.read_epochs_fieldtrip(file, None, data_name=name)
+    with np.errstate(invalid="ignore"):
+        epochs = mne.read_epochs_fieldtrip(file, None, data_name=name)
+    if not (np.abs(codes) < 2**31).all() or (codes % 1).any():  # MNE cuts them to whole numbers
+        epochs.event_id, epochs.events[:, 2] = _number(labels)
     types = dict(zip(epochs.ch_names, epochs.get_channel_types(), strict=True))
     if not {"eeg", "mag", "grad"} & set(types.values()):  # no sensor positions to go by
         epochs.set_channel_types(
@@ -152,16 +165,20 @@ def _from_arrays(
     mne, sfreq = require("mne"), (len(times) - 1) / np.ptp(times) if sfreq is None else sfreq
     if not np.allclose(np.diff(times) * sfreq, 1, atol=0.05):
         raise Unusable(f"its times must be in seconds, and 1 / sfreq apart, with sfreq={sfreq:g}.")
-    conditions, codes = encode_labels(labels.astype(str), len(data), "condition")
-    events = np.c_[np.arange(len(data)) * len(times), np.zeros_like(codes), codes + 1]
+    event_id, codes = _number(labels)
+    events = np.c_[np.arange(len(data)) * len(times), np.zeros_like(codes), codes]
     info = mne.create_info(names.astype(str).tolist(), sfreq, "eeg")
-    event_id = {name: code + 1 for code, name in enumerate(conditions)}
     # From a start between two samples, MNE may count one time too few. So shift it afterwards.
     start = round(float(times[0]) * sfreq) / sfreq
     epochs = mne.EpochsArray(data, info, events, start, event_id)
     if abs(start - times[0]) * sfreq > 1e-3:
         epochs.shift_time(float(times[0]), relative=False)
     return _in_volts(epochs)
+
+
+def _number(labels: Array) -> tuple[dict[str, int], Array]:
+    conditions, codes = encode_labels(labels.astype(str), len(labels), "condition")
+    return {name: code for code, name in enumerate(conditions, 1)}, codes + 1
 
 
 def _npy(member: Any, key: str, n_bytes: int) -> Any:
