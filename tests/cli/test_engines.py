@@ -98,34 +98,44 @@ def test_a_kill_leaves_whole_files_and_no_workers(study, start, tmp_path):
     assert all(len(mne.read_evokeds(path)) == 2 for path in tmp_path.glob("[!.]*"))
 
 
-def test_dask_gives_the_serial_results_and_survives_a_killed_worker(study, start, tmp_path):
-    distributed = pytest.importorskip("distributed")
+@pytest.fixture
+def cluster(start, tmp_path):
+    """The address, the scheduler's process, and two workers' processes."""
+    pytest.importorskip("distributed")
     contact, local = tmp_path / "scheduler.json", ["--host", "127.0.0.1", "--no-dashboard"]
-    start(
-        "dask",
-        "scheduler",
-        *local,
-        "--port",
-        0,
-        "--dashboard-address",
-        "127.0.0.1:0",
-        "--scheduler-file",
-        contact,
-    )
+    ports = ["--port", 0, "--dashboard-address", "127.0.0.1:0"]
+    scheduler = start("dask", "scheduler", *local, *ports, "--scheduler-file", contact)
     wait_for(lambda: contact.exists() and contact.read_text().rstrip().endswith("}"))
     address = json.loads(contact.read_text())["address"]
-    worker = [
-        "dask",
-        "worker",
-        address,
-        *local,
-        "--nthreads",
-        1,
-        "--no-nanny",
-        "--local-directory",
-        tmp_path,
-    ]
-    workers = [start(*worker) for _ in range(2)]
+    options = [*local, "--nthreads", 1, "--no-nanny", "--local-directory", tmp_path]
+    return address, scheduler, [start("dask", "worker", address, *options) for _ in range(2)]
+
+
+def test_a_lost_scheduler_is_blamed_and_not_the_files(
+    study, cluster, tmp_path, capsys, monkeypatch
+):
+    address, scheduler, _ = cluster
+
+    def kill_after_the_first(*arguments):
+        for outcome in engines.run_files(*arguments):
+            yield outcome
+            if scheduler.poll() is None:
+                scheduler.kill()
+
+    monkeypatch.setattr(engines, "_CONNECT_SECONDS", 5)
+    monkeypatch.setattr("erpfast._cli.average.run_files", kill_after_the_first)
+    assert main(["average", *study[0], *OPTIONS, "--scheduler", address, "-o", str(tmp_path)]) == 1
+    printed = capsys.readouterr().err
+    assert f"--scheduler {address}: the connection was lost" in printed
+    assert "-epo.fif" not in printed
+
+
+def test_dask_gives_the_serial_results_and_survives_a_killed_worker(
+    study, cluster, start, tmp_path
+):
+    import distributed
+
+    address, _, workers = cluster
     arguments = ["average", *study[0], *OPTIONS, "--scheduler", address, "-o"]
     with distributed.Client(address, set_as_default=False) as client:
         client.wait_for_workers(2, 120)

@@ -25,6 +25,7 @@ class Engine(NamedTuple):
     executor: Executor
     ahead: int  # how many files may be under way, or done and waiting their turn
     per_machine: int  # how many workers share one machine's cores
+    is_up: Callable[[], bool] = lambda: True
 
 
 def run_files(
@@ -49,6 +50,11 @@ def run_files(
                     alone = not alone
                     break
                 except Exception as error:  # Dask gave up on it
+                    if not engine.is_up():
+                        raise OSError(
+                            f"--scheduler {scheduler}: the connection was lost, with "
+                            f"{len(waiting)} files to go. Restart it, and run the command again."
+                        ) from None
                     outcome = Outcome(error=f"{type(error).__name__}: {one_line(error)}")
                 waiting.popleft()
                 alone = False
@@ -125,4 +131,5 @@ def _dask(client: Any) -> Engine:
                 "the scheduler has no workers. Start some with `dask worker ADDRESS`."
             ) from None
     hosts = Counter(address.rpartition(":")[0] for address in client.nthreads())
-    return Engine(client.get_executor(pure=False), max(16, 3 * hosts.total()), max(hosts.values()))
+    executor, ahead = client.get_executor(pure=False), max(16, 3 * hosts.total())
+    return Engine(executor, ahead, max(hosts.values()), lambda: client.status == "running")
