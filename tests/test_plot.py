@@ -71,3 +71,22 @@ def test_comparison():
     assert [text.get_text() for text in ax.texts[:3]] == ["unknown", "100%", "60%"]
     with pytest.raises(ValueError, match="lacks the columns"):
         plot.comparison(table[["gain"]])
+
+
+def test_many_conditions_get_a_colour_each(rng):
+    epochs = make_epochs(rng, 45, names="abcdefghi")
+    legend = plot.waveforms(epochs, picks="Ch1", by="event").axes[0].get_legend()
+    assert len({line.get_color() for line in legend.get_lines()}) == 9 + 1
+
+
+def test_gains_close_to_one_get_several_ticks():
+    gains = {"gain": [1.02, 1.1], "gain_low": [0.98, 1.05], "gain_high": [1.05, 1.2]}
+    table = pd.DataFrame({"method": ["tl", "adaptive"], "denoiser": None, "amplitude": 1.0} | gains)
+    ax = plot.comparison(table).axes[0]
+    left, right = ax.get_xlim()
+    assert sum(left <= tick <= right for tick in ax.get_xticks()) >= 3
+
+
+def test_convergence_needs_a_method(rng):
+    with pytest.raises(ValueError, match="methods must name at least one"):
+        plot.convergence(make_epochs(rng), [])

@@ -10,6 +10,13 @@ from ._types import Array
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 
 
+def colours(n: int) -> list[Any]:
+    """As many as there are curves, and no two the same."""
+    if n <= len(COLOURS):
+        return list(COLOURS[:n])
+    return [require("matplotlib").colormaps["turbo"]((i + 0.5) / n) for i in range(n)]
+
+
 def axes(ax: Any, size: tuple[float, float] = (7.5, 4.2)) -> Any:
     if ax is None:
         ax = require("matplotlib.pyplot").subplots(figsize=size, layout="constrained")[1]

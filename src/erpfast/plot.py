@@ -9,13 +9,13 @@ from . import metrics
 from ._averages import find_average
 from ._checks import generator, require
 from ._denoisers import DENOISERS, Denoiser
-from ._drawing import COLOURS, axes, legend, literal, region_name, time_axes
+from ._drawing import COLOURS, axes, colours, legend, literal, region_name, time_axes
 from ._study.bootstrap import bootstrap
 from ._study.compare import COLUMNS
 from ._study.estimator import Estimator, short_name
 from ._study.jobs import denoise
 from ._study.mne_adapter import EpochsRecording
-from ._study.recording import take
+from ._study.recording import label_name, take
 from ._types import Method
 
 __all__ = ["comparison", "convergence", "erp_image", "waveforms"]
@@ -63,11 +63,11 @@ def waveforms(
 
     ax, entries = axes(ax), []
     for c, (label, rows) in enumerate(conditions.items()):
-        colour = COLOURS[c % len(COLOURS)]
+        colour, name = colours(len(conditions))[c], "all" if label is None else label_name(label)
         ax.fill_between(times, low[c], high[c], color=colour, alpha=0.18, linewidth=0)
         ax.plot(times, means[c].mean(axis=0) * factor, color=colour, linewidth=0.9, linestyle="--")
         (line,) = ax.plot(times, estimates[c] * factor, color=colour, linewidth=2)
-        entries.append((line, f"{'all' if label is None else label} ({len(rows)} trials)"))
+        entries.append((line, f"{name} ({len(rows)} trials)"))
     entries.append(
         (require("matplotlib.lines").Line2D([], [], color="0.3", lw=0.9, ls="--"), "plain mean")
     )
@@ -142,6 +142,8 @@ def convergence(epochs: Any, methods: Sequence[Any], *, picks: Any = None, ax: A
     region = recording.region(str(recording.types[recording.good[0]]) if picks is None else picks)
     factor, unit = recording.unit(region[0])
     listed = methods if isinstance(methods, list | tuple) else [methods]
+    if not listed:
+        raise ValueError(f"methods must name at least one, as in ['mean', 'tl']; got {methods!r}.")
     pairs = [_as_pair(entry) for entry in listed]
     tracks = []
     for method, denoiser in pairs:
@@ -150,8 +152,7 @@ def convergence(epochs: Any, methods: Sequence[Any], *, picks: Any = None, ax: A
         tracks.append(track[:, np.isin(channels, region)].mean(axis=1) * factor**2)
 
     ax, entries = axes(ax), []
-    for index, (pair, track) in enumerate(zip(pairs, tracks, strict=True)):
-        colour = COLOURS[index % len(COLOURS)]
+    for pair, track, colour in zip(pairs, tracks, colours(len(pairs)), strict=True):
         (line,) = ax.loglog(np.arange(2, len(track) + 2), track, color=colour, linewidth=1.2)
         entries.append((line, short_name(*pair)))
     legend(ax, entries)
@@ -206,6 +207,8 @@ def comparison(table: Any, *, ax: Any = None) -> Any:
 
 
 def _plain_log_ticks(ax: Any, base: int, steps: tuple[float, ...]) -> None:
-    ax.xaxis.set_major_locator(require("matplotlib.ticker").LogLocator(base, steps))
+    ticker, (left, right) = require("matplotlib.ticker"), ax.get_xlim()
+    wide = right > 3 * left
+    ax.xaxis.set_major_locator(ticker.LogLocator(base, steps) if wide else ticker.AutoLocator())
     ax.xaxis.set_major_formatter("{x:g}")
     ax.tick_params(axis="x", which="minor", bottom=False, labelbottom=False)
