@@ -73,8 +73,11 @@ def check_times(times: ArrayLike, n_times: int) -> Array:
 
 
 def check_window(name: str, window: Any) -> tuple[float, float]:
-    if np.shape(window) != (2,) or check_number(name, window[0]) > check_number(name, window[1]):
-        raise ValueError(f"{name} must be (start, stop) in seconds, in that order; got {window!r}.")
+    is_pair = np.shape(window) == (2,) and all(isinstance(edge, Real) for edge in window)
+    if not is_pair or check_number(name, window[0]) > check_number(name, window[1]):
+        raise ValueError(
+            f"{name} must be (start, stop), two numbers in seconds, in that order; got {window!r}."
+        )
     return float(window[0]), float(window[1])
 
 

@@ -246,6 +246,8 @@ def test_compare(rng, tmp_path, capsys):
     shown = capsys.readouterr().out
     assert re.search(r"adaptive +wiener( +\d+\.\d+){5}", shown)
     assert "before looking at any effect" in shown
+    assert run("compare", file, "--trials", 50) == 1
+    assert "got --trials=50" in capsys.readouterr().err
     assert run("compare", file, "--picks", "Oz") == 1
     assert "x-epo.fif: picks has the unknown channel 'Oz'" in capsys.readouterr().err
 

@@ -155,6 +155,36 @@ def test_a_baseline_is_restored_only_where_the_trials_still_have_it(rng):
     assert np.abs(evoked.data[:, evoked.times <= 0].mean(axis=1)).max() < 1e-17
 
 
+def test_channels_of_one_type_get_their_baseline_back_together(rng):
+    epochs = make_epochs(rng, types=["eeg"] * 5 + ["eog"], baseline=(None, 0))
+    epochs.get_data(copy=False)[:, 4:] += 1e-5
+    evoked = average(epochs, "median", picks="all")
+    assert (np.abs(evoked.data[:, evoked.times <= 0].mean(axis=1)) < 1e-17).tolist() == [1] * 5 + [
+        0
+    ]
+
+
+def test_a_denoiser_fitted_to_bad_channels_too_is_told_the_way_out(rng):
+    epochs = make_epochs(rng)
+    epochs.info["bads"] = ["Ch1"]
+    for job in average, denoise:
+        with pytest.raises(ValueError, match=r"only 5 of these 6 .*get_data"):
+            job(epochs, denoiser=erpfast.EASA().fit(epochs.get_data()))
+        assert (
+            job(epochs, denoiser=erpfast.EASA().fit(epochs.get_data("data"))).ch_names[1] == "Ch1"
+        )
+
+
+@pytest.mark.parametrize("picks", [[2, 2, 0], ["Ch2", "ch2", "Ch0"]])
+def test_a_channel_picked_twice_comes_once(rng, picks):
+    assert average(make_epochs(rng), picks=picks).ch_names == ["Ch2", "Ch0"]
+
+
+def test_too_few_trials_in_a_fold(rng):
+    with pytest.raises(ValueError, match=r"With folds=2, each fit of Wiener\(\) needs at least 3"):
+        denoise(noisy_trials(rng, 4), "wiener", folds=2)
+
+
 def test_restoring_does_not_spread_a_nan(rng):
     epochs = make_epochs(rng, baseline=(None, 0)).set_eeg_reference()
     epochs.get_data(copy=False)[0, 1, 5] = np.nan

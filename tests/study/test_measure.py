@@ -190,6 +190,7 @@ def test_only_long_runs_show_progress(rng, capsys, monkeypatch):
     [
         ({"window": (300, 500)}, "Times are in seconds"),
         ({"window": (0.5, 0.3)}, "in that order"),
+        ({"window": (None, 0.3)}, "two numbers in seconds"),
         ({"window": 0.3}, r"must be \(start, stop\)"),
         ({"window": (0.3, 0.3), "score": "peak_latency"}, "Widen it"),
         ({"score": "area"}, "score must be one of"),
@@ -213,6 +214,12 @@ def test_a_contrast_pools_events_by_tag_as_mne_does(rng):
     assert table.value[3] == pytest.approx(alone[0].value[0] - alone[1].value[0])
     with pytest.raises(ValueError, match="two different conditions"):
         measure(epochs, (0.3, 0.5), picks="Ch1", contrast=("aud", "l"))
+
+
+def test_an_event_s_whole_name_pools_nothing(rng):
+    epochs = make_epochs(rng, names=["go", "go/error", "stop", "stop/error"])
+    table = measure(epochs, (0.3, 0.5), picks="Ch1", contrast=("go", "stop"), n_boot=0)
+    assert table.n_trials.tolist() == [10, 10, 10, 10, 20]
 
 
 def test_a_bad_channel_is_flagged(rng):

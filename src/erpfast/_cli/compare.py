@@ -26,7 +26,8 @@ def run(arguments: Namespace) -> int:
                 epochs, by=arguments.by, picks=arguments.picks, n_trials=arguments.trials
             )
         except ValueError as error:
-            raise ValueError(f"{arguments.file}: {error}") from None
+            reason = str(error).replace("n_trials", "--trials")
+            raise ValueError(f"{arguments.file}: {reason}") from None
     table["denoiser"] = table["denoiser"].fillna("-")
     seconds = {"seconds": "{:.4f}".format}
     print(

@@ -79,7 +79,7 @@ def _process(path: Path, plan: Plan) -> Outcome:
     outcome.regions = [[epochs.ch_names[i] for i in region] for region in measurement.regions]
     outcome.counts = {evoked.comment: evoked.nave for evoked in outcome.evokeds}
     outcome.chosen = estimator.fitted._settled() if estimator.fitted else {}
-    outcome.fell_back = [str(label) for label in estimator.fell_back]
+    outcome.fell_back = [label_name(label) for label in estimator.fell_back]
     outcome.continuous = type(epochs) is mne.Epochs
     if not estimator.is_plain:
         outcome.restored += ["baseline"] * (recording.baseline is not None)

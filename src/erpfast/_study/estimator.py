@@ -14,7 +14,7 @@ from .._config import VERSION
 from .._denoisers import Denoiser, find_denoiser
 from .._notices import warn, without_warnings
 from .._types import Array, Method
-from .recording import Recording, take
+from .recording import Recording, label_name, take
 
 Conditions = Mapping[Any, Array]
 
@@ -42,7 +42,7 @@ class Estimator:
         if self.denoiser is not None:
             described += f", denoiser={describe_denoiser(self.fitted or self.denoiser)}"
         if self.fell_back:
-            names = ", ".join("all" if label is None else str(label) for label in self.fell_back)
+            names = ", ".join("all" if c is None else label_name(c) for c in self.fell_back)
             described += f" (too few trials, so the plain mean, for: {names})"
         return described
 
@@ -81,6 +81,7 @@ class Estimator:
         with recording.locating_errors(np.concatenate(list(conditions.values())), channels):
             if self.denoiser is None:
                 return self._each(self.average, trials, conditions)
+            check_fitted_channels(self.denoiser, recording)
             self.fitted = fit(self.denoiser, trials, conditions)
             if self.fitted._linear:
                 refitted = self.fitted is not self.denoiser
@@ -129,6 +130,16 @@ def _apply(average: Average, trials: Array, rows: Array | None) -> Any:
     if average.pointwise and not average.is_mean and type(trials) is np.ndarray:
         return average.function(Draws(trials, rows[None]))[0]
     return average.function(trials[rows])
+
+
+def check_fitted_channels(denoiser: Denoiser, recording: Recording) -> None:
+    n_good, n_all = len(recording.good), recording.trials.shape[1]
+    if denoiser.__sklearn_is_fitted__() and denoiser.n_channels_ != n_good < n_all:
+        raise ValueError(
+            f"denoiser was fitted to {denoiser.n_channels_} channels, but only {n_good} of these "
+            f"{n_all} are good data channels. Fit it to epochs.get_data('data'), which leaves out "
+            "the rest, or pass it unfitted."
+        )
 
 
 def fit(denoiser: Denoiser, trials: Array, conditions: Conditions) -> Denoiser:

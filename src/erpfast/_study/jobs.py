@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import as_real, check_count, generator
+from .._checks import as_real, check_count, check_trial_count, generator
 from .._config import VERSION
 from .._denoisers import Denoiser, find_denoiser
 from .._denoisers.conditions import stratified_folds
 from .._types import Array, Method, Seed
-from .estimator import Estimator, describe_denoiser, fit
+from .estimator import Estimator, check_fitted_channels, describe_denoiser, fit
 from .mne_adapter import open_recording
 from .recording import Recording, take
 
@@ -116,6 +116,7 @@ def denoise(
     out, good = as_real(recording.trials, "data").copy(), recording.good
     if not len(good):
         raise ValueError("data has no good channels to denoise. Check info['bads'].")
+    check_fitted_channels(model, recording)
     trials, every = take(recording.trials, good), np.arange(len(out))
 
     splits = [(recording.conditions, every)]
@@ -130,6 +131,8 @@ def denoise(
             )
             for f in range(n_folds)
         ]
+        fewest = min(sum(map(len, training.values())) for training, _ in splits)
+        check_trial_count(fewest, model._min_trials, f"With folds={folds}, each fit of {model!r}")
     with recording.locating_errors(every, good):
         for training, held_out in splits:
             fitted = fit(model, trials, training)

@@ -77,7 +77,6 @@ def measure(
     pandas, estimator = require("pandas"), Estimator(method, denoiser)
     recording = EpochsRecording(epochs, "event" if by is None and contrast else by, picks)
     request = Request(score, window, picks, polarity)
-    request = Request(score, window, picks, polarity)
     measurement = Measurement(recording, [request], contrast, n_boot, random_state)
     waveforms = estimator.estimate(recording, recording.conditions, measurement.channels)
     return pandas.DataFrame(measurement.score(estimator, waveforms)[0], columns=COLUMNS)

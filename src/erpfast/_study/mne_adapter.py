@@ -48,7 +48,7 @@ class EpochsRecording(Recording):
         sample = self.trials[:: max(1, len(self.trials) // _SAMPLE_TRIALS)]
         self.referenced = self._find_reference(sample)
         baseline = self._stated_baseline()
-        self.baselined = self.good[:0] if baseline is None else _zero_over(baseline, sample)
+        self.baselined = self.good[:0] if baseline is None else self._zero_over(baseline, sample)
         self.baseline = baseline if len(self.baselined) else None
 
     def _empty_evoked(self, picks: Any) -> Any:
@@ -75,11 +75,15 @@ class EpochsRecording(Recording):
         return group(epochs.metadata[columns[by]], len(epochs))
 
     def pool_events(self, tags: Any) -> None:
-        """Join the events that each tag selects, as ``epochs[tag]`` does, if none gets two."""
+        """Join the events that each tag selects, as ``epochs[tag]`` does, if none gets two.
+
+        An event's whole name means that event alone.
+        """
         found = {
             tag: [name for name in self.conditions if {*tag.split("/")} <= {*name.split("/")}]
             for tag in map(str, tags)
         }
+        found |= {tag: [tag] for tag in found if tag in self.conditions}
         owner = {name: tag for tag, names in found.items() for name in names}
         if len(owner) == sum(map(len, found.values())):
             pooled: dict[Any, Array] = {}
@@ -108,6 +112,17 @@ class EpochsRecording(Recording):
         slack = step / 1000  # FIF stores the bounds as float32
         inside = np.flatnonzero((self.times >= start - slack) & (self.times <= stop + slack))
         return slice(inside[0], inside[-1] + 1) if len(inside) else None
+
+    def _zero_over(self, baseline: slice, trials: Array) -> Array:
+        """The channels that still have the baseline. Epochs claim it after a filter or shift too.
+
+        Those of one type go together, so that no topography is bent by a close call.
+        """
+        with np.errstate(invalid="ignore"):
+            offsets, limits = np.abs(trials[..., baseline].mean(axis=2)), trials.std(axis=2)
+            votes = np.nansum(np.sign(_BASELINE_TOLERANCE * limits - offsets), axis=0)
+        kept = [kind for kind in set(self.types) if votes[self.types == kind].sum() >= 0]
+        return np.flatnonzero(np.isin(self.types, kept))
 
     def channel_name(self, channel: int) -> str:
         return f"{channel} ({self.epochs.ch_names[channel]})"
@@ -158,14 +173,6 @@ class EpochsRecording(Recording):
         return epochs if self._all_channels else epochs.pick(self.picks)
 
 
-def _zero_over(baseline: slice, trials: Array) -> Array:
-    """The channels that still have the baseline. Epochs claim it after a filter or a shift too."""
-    with np.errstate(invalid="ignore"):
-        offsets, limits = np.abs(trials[..., baseline].mean(axis=2)), trials.std(axis=2)
-    off, known = offsets > _BASELINE_TOLERANCE * limits, np.isfinite(limits)
-    return np.flatnonzero(2 * off.sum(axis=0) <= known.sum(axis=0))
-
-
 def customary_unit(channel_type: str) -> tuple[float, str]:
     """The factor from SI units to the customary ones, and their name."""
     from mne.defaults import DEFAULTS
@@ -190,9 +197,11 @@ def _note(info: Any, description: str) -> None:
 
 
 def _match_names(picks: Any, names: list[str], types: Array) -> Any:
-    """Spell channel names as the recording does, whatever their case."""
+    """Spell channel names as the recording does, whatever their case. Repeats count once."""
     listed = [picks] if isinstance(picks, str) else picks
     is_list = isinstance(listed, list | tuple | np.ndarray)
+    if is_list and np.ndim(listed) == 1 and np.asarray(listed).dtype.kind in "iu":
+        return list(dict.fromkeys(listed))
     if not is_list or not all(isinstance(pick, str) for pick in listed):
         return picks
     kinds = {*types.tolist(), "all", "data", "meg", "fnirs"}
