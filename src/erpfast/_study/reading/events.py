@@ -42,7 +42,8 @@ def find_events(raw: Any) -> tuple[Array, dict[str, int]]:
     counts, at_time = Counter(names), Counter(samples)
     # A marker such as "trial" or "block" never stands alone, or else is the more common name.
     alone = {name for name, sample in zip(names, samples, strict=True) if at_time[sample] == 1}
-    order = np.lexsort(([counts[n] for n in names], [n not in alone for n in names], samples))
+    keys = np.array([[counts[n] for n in names], [n not in alone for n in names], samples])
+    order = np.lexsort(keys)
     codes = [event_id[name] for name in names]
     return np.c_[samples, np.zeros_like(codes), codes][order], event_id
 
