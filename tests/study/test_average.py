@@ -148,7 +148,7 @@ def test_another_reference_and_a_cropped_baseline_are_left_alone(rng):
 def test_a_baseline_is_restored_only_where_the_trials_still_have_it(rng):
     epochs = make_epochs(rng, baseline=(None, 0))
     filtered, shifted = epochs.copy().filter(1, None, method="iir"), epochs.copy().shift_time(-0.1)
-    for changed in (filtered, shifted, epochs.copy().apply_function(np.abs)):
+    for changed in (filtered, shifted, epochs.copy().apply_function(lambda x: np.abs(x))):
         assert_close(average(changed, "median").data, np.median(changed.get_data(), axis=0))
     smooth = epochs.filter(None, 5, method="iir").resample(1000).apply_baseline().decimate(8)
     evoked = average(smooth, "median")
