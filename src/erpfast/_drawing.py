@@ -10,11 +10,11 @@ from ._types import Array
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 
 
-def colours(n: int) -> list[Any]:
-    """As many as there are curves, and no two the same."""
+def colour_of(index: int, n: int) -> Any:
+    """The colour of one of n curves. No two get the same."""
     if n <= len(COLOURS):
-        return list(COLOURS[:n])
-    return [require("matplotlib").colormaps["turbo"]((i + 0.5) / n) for i in range(n)]
+        return COLOURS[index]
+    return require("matplotlib").colormaps["turbo"]((index + 0.5) / n)
 
 
 def axes(ax: Any, size: tuple[float, float] = (7.5, 4.2)) -> Any:

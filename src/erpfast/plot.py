@@ -9,7 +9,7 @@ from . import metrics
 from ._averages import find_average
 from ._checks import generator, require
 from ._denoisers import DENOISERS, Denoiser
-from ._drawing import COLOURS, axes, colours, legend, literal, region_name, time_axes
+from ._drawing import COLOURS, axes, colour_of, legend, literal, region_name, time_axes
 from ._study.bootstrap import bootstrap
 from ._study.compare import COLUMNS
 from ._study.estimator import Estimator, short_name
@@ -63,7 +63,8 @@ def waveforms(
 
     ax, entries = axes(ax), []
     for c, (label, rows) in enumerate(conditions.items()):
-        colour, name = colours(len(conditions))[c], "all" if label is None else label_name(label)
+        colour = colour_of(c, len(conditions))
+        name = "all" if label is None else label_name(label)
         ax.fill_between(times, low[c], high[c], color=colour, alpha=0.18, linewidth=0)
         ax.plot(times, means[c].mean(axis=0) * factor, color=colour, linewidth=0.9, linestyle="--")
         (line,) = ax.plot(times, estimates[c] * factor, color=colour, linewidth=2)
@@ -152,7 +153,8 @@ def convergence(epochs: Any, methods: Sequence[Any], *, picks: Any = None, ax: A
         tracks.append(track[:, np.isin(channels, region)].mean(axis=1) * factor**2)
 
     ax, entries = axes(ax), []
-    for pair, track, colour in zip(pairs, tracks, colours(len(pairs)), strict=True):
+    for index, (pair, track) in enumerate(zip(pairs, tracks, strict=True)):
+        colour = colour_of(index, len(pairs))
         (line,) = ax.loglog(np.arange(2, len(track) + 2), track, color=colour, linewidth=1.2)
         entries.append((line, short_name(*pair)))
     legend(ax, entries)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._drawing import axes, colours, legend, literal, offscreen_figure, time_axes
+from .._drawing import axes, colour_of, legend, literal, offscreen_figure, time_axes
 from .._study.mne_adapter import customary_unit
 from .._study.scores import SCORES
 from .arguments import Measure
@@ -112,7 +112,7 @@ def _butterflies(evokeds: list[Any]) -> Any:
             ax = axes(figure.add_subplot(n_rows * len(kinds), n_columns, place, sharey=first))
             first = first or ax
             traces = evoked.data[good & (types == kind)].T * factor
-            ax.plot(evoked.times * 1e3, traces, color=colours(len(evokeds))[c], lw=0.6, alpha=0.6)
+            ax.plot(evoked.times * 1e3, traces, color=colour_of(c, len(evokeds)), lw=0.6, alpha=0.6)
             ax.set_title(literal(evoked.comment), loc="left")
             time_axes(ax, unit)
     return figure
@@ -128,7 +128,7 @@ def _draw_region(ax: Any, evokeds: list[Any], region: list[str], window: Sequenc
     ax.axvspan(window[0] * 1e3, window[1] * 1e3, color="0.93", zorder=0)
     for c, evoked in enumerate(evokeds):
         trace = evoked.data[channels].mean(axis=0) * factor
-        (line,) = ax.plot(evoked.times * 1e3, trace, color=colours(len(evokeds))[c])
+        (line,) = ax.plot(evoked.times * 1e3, trace, color=colour_of(c, len(evokeds)))
         entries.append((line, evoked.comment))
     legend(ax, entries)
     time_axes(ax, unit)
@@ -139,7 +139,7 @@ def _draw_scores(ax: Any, scores: dict[str, list[tuple[float, float]]], unit: st
     for c, pairs in enumerate(scores.values()):
         values, errors = np.array(pairs).T
         places = c + np.linspace(-0.35, 0.35, len(values) + 2)[1:-1]
-        ax.errorbar(places, values, errors, fmt="o", ms=3, lw=0.7, color=colours(len(scores))[c])
+        ax.errorbar(places, values, errors, fmt="o", ms=3, lw=0.7, color=colour_of(c, len(scores)))
     ax.set_xticks(range(len(scores)), map(literal, scores), rotation=15, ha="right")
     ax.set(ylabel=unit, xlim=(-0.5, len(scores) - 0.5))
 

@@ -162,7 +162,9 @@ def _npz(file: Path) -> Any:
 def _from_arrays(
     data: Array, times: Array, sfreq: float | None, names: Array, labels: Array
 ) -> Any:
-    mne, sfreq = require("mne"), (len(times) - 1) / np.ptp(times) if sfreq is None else sfreq
+    mne = require("mne")
+    if sfreq is None:
+        sfreq = (len(times) - 1) / np.ptp(times)
     if not np.allclose(np.diff(times) * sfreq, 1, atol=0.05):
         raise Unusable(f"its times must be in seconds, and 1 / sfreq apart, with sfreq={sfreq:g}.")
     event_id, codes = _number(labels)
