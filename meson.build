@@ -8,17 +8,18 @@ project(
 
 py = import('python').find_installation(pure: false)
 
+# Meson has no patterns for what to leave out, so each folder's cache is named.
+caches = ['__pycache__']
+foreach folder : [
+  '_averages', '_base', '_cli', '_denoisers', '_io', '_io/reading', '_study',
+]
+  caches += folder / '__pycache__'
+endforeach
+
 install_subdir(
   'src/erpfast',
   install_dir: py.get_install_dir(),
-  exclude_directories: [
-    '__pycache__',
-    '_averages/__pycache__',
-    '_cli/__pycache__',
-    '_denoisers/__pycache__',
-    '_study/__pycache__',
-    '_study/reading/__pycache__',
-  ],
+  exclude_directories: caches,
   install_tag: 'python-runtime',
 )
 subdir('src/_kernels')

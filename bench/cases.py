@@ -13,6 +13,7 @@ from scipy import stats
 
 import erpfast
 from erpfast._averages import rank_weights
+from erpfast._base.threads import single_threaded_blas
 from erpfast._denoisers import sobi
 from erpfast._denoisers.wavelets import find_filters
 
@@ -146,7 +147,7 @@ def sobi_every_lambda(shape):
             root = sobi.inverse_root(mixed[0])
             rjd(root @ mixed[1:] @ root, eps=1e-4, n_iter_max=2000)
 
-    limited = erpfast._threads.single_threaded_blas()(sobi_path)
+    limited = single_threaded_blas()(sobi_path)
     return {"erpfast": partial(limited, x), "pyriemann rjd": (three_values, 3 / 21)}
 
 
@@ -154,7 +155,7 @@ def sobi_default(shape):
     x = eeg(shape)
     return {
         "erpfast": partial(erpfast.RegularizedSOBI(lags=20).fit, x),
-        "erpfast every λ": partial(erpfast._threads.single_threaded_blas()(sobi_path), x),
+        "erpfast every λ": partial(single_threaded_blas()(sobi_path), x),
     }
 
 

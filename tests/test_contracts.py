@@ -74,9 +74,15 @@ def test_sign_and_units_do_not_matter_in_float32(method, x):
 
 
 @every_method
-def test_layout_and_byte_order_do_not_matter(method, x, tmp_path):
-    expected, before = method(x), x.copy()
+def test_inputs_are_never_changed(method, x):
+    before = x.copy()
+    method(x)
     np.testing.assert_array_equal(x, before)
+
+
+@every_method
+def test_layout_and_byte_order_do_not_matter(method, x, tmp_path):
+    expected = method(x)
     np.save(tmp_path / "x.npy", x)
     unaligned = np.frombuffer(b"\0" + x.tobytes(), float, offset=1).reshape(x.shape)
     views = [

@@ -57,7 +57,19 @@ PUBLIC = {
     "plot.comparison": "table, *, ax=None",
 }
 # A module may import only from those after it.
-LAYERS = ["__main__", "_cli", "plot", "metrics", "simulate", "_study", "_denoisers", "_averages"]
+LAYERS = [
+    "__main__",
+    "_cli",
+    "plot",
+    "metrics",
+    "simulate",
+    "_study",
+    "_drawing",
+    "_io",
+    "_denoisers",
+    "_averages",
+    "_base",
+]
 
 
 def public_objects(module=erpfast, prefix=""):

@@ -10,6 +10,7 @@ from helpers import noisy_trials, run_python
 from threadpoolctl import threadpool_info
 
 import erpfast
+from erpfast._base.threads import single_threaded_blas
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs fork and signals")
 linux = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's memory limits")
@@ -57,6 +58,19 @@ def test_eight_threads_at_once(rng):
     with ThreadPoolExecutor(8) as pool:
         np.testing.assert_array_equal(list(pool.map(namespace["every_kernel"], inputs)), expected)
     assert [library["num_threads"] for library in threadpool_info()] == limits
+
+
+def test_blas_gets_its_threads_back_when_the_first_thread_in_is_not_the_last_out():
+    def blas_threads():
+        return {lib["num_threads"] for lib in threadpool_info() if lib["user_api"] == "blas"}
+
+    before, second = blas_threads(), single_threaded_blas()
+    with ThreadPoolExecutor(1) as other:
+        with single_threaded_blas():
+            assert blas_threads() == {1}
+            other.submit(second.__enter__).result()
+        other.submit(second.__exit__, None, None, None).result()
+    assert blas_threads() == before
 
 
 @posix

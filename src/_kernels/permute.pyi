@@ -1,4 +1,4 @@
-from .._types import Array
+from .._base.types import Array
 
 def shuffled_means(details: Array, seed: int, means: Array) -> None: ...
 def bin_entries(

@@ -1,4 +1,4 @@
-from .._types import Array
+from .._base.types import Array
 
 def pool_power(trials: Array, basis: Array, shares: Array) -> tuple[Array, Array]: ...
 def weigh(

@@ -12,13 +12,13 @@ from ._averages.ranked import (
 )
 from ._averages.tuning import tune
 from ._averages.weighted import weighted_mean
-from ._config import VERSION as _VERSION
-from ._config import show_config
+from ._base.config import VERSION as _VERSION
+from ._base.config import show_config
 from ._denoisers import EASA, ERPSUB, RegularizedSOBI, WaSDe, Wiener
+from ._io.reading import read_epochs
 from ._study.compare import compare
 from ._study.jobs import average, denoise
 from ._study.measure import measure
-from ._study.reading import read_epochs
 
 __version__ = _VERSION
 __all__ = [

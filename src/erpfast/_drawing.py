@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from ._checks import require
-from ._types import Array
+from ._base.optional import require
+from ._base.types import Array
 
 # Okabe and Ito's palette, which readers with colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")

@@ -5,12 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from ._checks import TooFewTrials, as_real, as_trials, check_finite, check_times, check_trial_count
+from ._base.arrays import as_real, as_trials, check_finite, check_trial_count
+from ._base.checks import check_times
+from ._base.errors import TooFewTrials
+from ._base.notices import without_warnings
+from ._base.types import Array, ArrayLike, MethodLike
 from ._denoisers import Denoiser
-from ._notices import without_warnings
 from ._study.estimator import Estimator, fit
 from ._study.recording import Recording
-from ._types import Array, ArrayLike, Method
 
 __all__ = [
     "baseline_snr",
@@ -130,7 +132,7 @@ def progressive_average(trials: ArrayLike) -> Array:
 
 
 def convergence(
-    trials: ArrayLike, method: Method = "mean", *, denoiser: str | Denoiser | None = None
+    trials: ArrayLike, method: MethodLike = "mean", *, denoiser: str | Denoiser | None = None
 ) -> Array:
     """Return how much each added trial moves the estimate, as (trials − 1, channels).
 
@@ -155,7 +157,7 @@ def convergence(
 
 
 def plus_minus_noise(
-    trials: ArrayLike, method: Method = "mean", *, denoiser: str | Denoiser | None = None
+    trials: ArrayLike, method: MethodLike = "mean", *, denoiser: str | Denoiser | None = None
 ) -> Array:
     """Return each channel's variance of the average with every other trial negated.
 

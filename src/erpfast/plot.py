@@ -7,7 +7,10 @@ import numpy as np
 
 from . import metrics
 from ._averages import find_average
-from ._checks import generator, require
+from ._base.checks import generator
+from ._base.labels import label_name
+from ._base.optional import require
+from ._base.types import MethodLike
 from ._denoisers import DENOISERS, Denoiser
 from ._drawing import COLOURS, axes, colour_of, legend, literal, region_name, time_axes
 from ._study.bootstrap import bootstrap
@@ -15,8 +18,7 @@ from ._study.compare import COLUMNS
 from ._study.estimator import Estimator, short_name
 from ._study.jobs import denoise
 from ._study.mne_adapter import EpochsRecording
-from ._study.recording import label_name, take
-from ._types import Method
+from ._study.recording import take
 
 __all__ = ["comparison", "convergence", "erp_image", "waveforms"]
 
@@ -29,7 +31,7 @@ def waveforms(
     epochs: Any,
     *,
     picks: Any,
-    method: Method = "tl",
+    method: MethodLike = "tl",
     denoiser: str | Denoiser | None = None,
     by: Any = None,
     ax: Any = None,

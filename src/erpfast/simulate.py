@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ._checks import as_real, check_count, check_number, check_option, generator
-from ._types import Array, ArrayLike, Seed
+from ._base.arrays import as_real
+from ._base.checks import check_count, check_number, check_option, generator
+from ._base.types import Array, ArrayLike, Seed
 
 __all__ = ["noise", "peaks", "recording"]
 

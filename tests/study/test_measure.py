@@ -4,7 +4,8 @@ import pytest
 from helpers import assert_close, make_epochs
 
 import erpfast
-from erpfast import _notices, measure, simulate
+from erpfast import measure, simulate
+from erpfast._base import notices
 from erpfast._study.bootstrap import _Pointwise, _Refit
 from erpfast._study.estimator import Estimator
 from erpfast._study.mne_adapter import EpochsRecording
@@ -178,7 +179,7 @@ def test_an_unstable_latency_and_a_lone_trial_are_flagged(rng):
 def test_only_long_runs_show_progress(rng, capsys, monkeypatch):
     epochs = make_epochs(rng)
     measure(epochs, (0.1, 0.3), picks="Ch1", n_boot=1)
-    monkeypatch.setattr(_notices, "_PROGRESS_DELAY", 0)
+    monkeypatch.setattr(notices, "_PROGRESS_DELAY", 0)
     measure(epochs, (0.1, 0.3), picks="Ch1", n_boot=7)
     shown = capsys.readouterr().err
     assert "0/7" in shown

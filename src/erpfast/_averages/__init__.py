@@ -4,8 +4,8 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
-from .._checks import check_option
-from .._types import Method
+from .._base.checks import check_option
+from .._base.types import MethodLike
 from .adaptive import adaptive_mean
 from .ranked import mean, median, rank_weighted_mean, tanh_mean, tl_mean, trim_mean, winsorized_mean
 from .weighted import weighted_mean
@@ -40,7 +40,7 @@ AVERAGES = {
 }
 
 
-def find_average(method: Method) -> Average:
+def find_average(method: MethodLike) -> Average:
     """Look up a name, or describe a callable. One that is not ours might mix anything."""
     if not callable(method):
         check_option("method", method, AVERAGES, " or a callable")

@@ -11,9 +11,10 @@ from itertools import pairwise
 import numpy as np
 
 from .. import _kernels
-from .._checks import as_trials, check_channel_count, check_finite
-from .._threads import CHUNK_VALUES, each_chunk, single_threaded_blas
-from .._types import Array, ArrayLike
+from .._base.arrays import as_trials, check_finite, reciprocal
+from .._base.checks import check_channel_count
+from .._base.threads import CHUNK_VALUES, each_chunk, single_threaded_blas
+from .._base.types import Array, ArrayLike
 from .bands import Bands, dct, idct, in_place, running_mean, tents
 from .dead import silent_or_stuck
 from .ranked import median
@@ -257,11 +258,6 @@ def _find_baseline(trials: Array, scale: Array) -> int:
     if n < len(counts) and spread[n - 1] < 0.1 * min(spread[: n - 1].mean(), spread[n:].mean()):
         return n
     return 0
-
-
-def reciprocal(values: Array) -> Array:
-    """Zero for zero, so that flat channels drop out."""
-    return 1 / np.where(values > 0, values, np.inf)
 
 
 def _typical(power: Array) -> Array:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .. import _kernels
-from .._types import Array
+from .._base.types import Array
 
 
 def dct(rows: Array, **options: Any) -> Array:

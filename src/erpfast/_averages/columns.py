@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from .. import _kernels
-from .._checks import TooFewTrials
-from .._notices import warn
-from .._types import Array
+from .._base.errors import TooFewTrials
+from .._base.notices import warn
+from .._base.types import Array
 from .rank_weights import RankWeights, Weighting
 
 # Where NumPy's sort or selection, one column at a time, overtakes the sorting network.

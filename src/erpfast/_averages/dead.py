@@ -5,8 +5,8 @@ Every array here has a value for each (channel, trial). No channel is ever dead 
 
 import numpy as np
 
-from .._notices import warn
-from .._types import Array
+from .._base.notices import warn
+from .._base.types import Array
 from .ranked import median
 
 _OTHER_UNIT = 1e8  # the ratio of variances from which two channels cannot share a unit

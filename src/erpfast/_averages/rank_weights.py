@@ -10,8 +10,9 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._checks import TooFewTrials, check_trial_count
-from .._types import Array
+from .._base.arrays import check_trial_count
+from .._base.errors import TooFewTrials
+from .._base.types import Array
 
 
 class RankWeights:

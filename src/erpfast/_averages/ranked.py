@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import as_real, check_count, check_number, is_masked
-from .._types import ArrayLike, Axis
+from .._base.arrays import as_real, is_masked
+from .._base.checks import check_count, check_number
+from .._base.types import ArrayLike, Axis
 from . import rank_weights
 from .rank_weights import RankWeights, weighting
 from .reduction import reduce_sorted

@@ -6,9 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import TooFewTrials, as_numbers, check_option, is_masked
-from .._notices import warn
-from .._types import Array, Axis
+from .._base.arrays import as_numbers, is_masked
+from .._base.checks import check_option
+from .._base.errors import TooFewTrials
+from .._base.notices import warn
+from .._base.types import Array, Axis
 from .columns import column_means
 from .rank_weights import Weighting
 

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import as_trials, check_finite, check_option, check_times, generator
-from .._types import Array, ArrayLike, Method, Seed
+from .._base.arrays import as_trials, check_finite
+from .._base.checks import check_option, check_times, generator
+from .._base.types import Array, ArrayLike, MethodLike, Seed
 from . import rank_weights
 from .ranked import median, tanh_mean, tl_mean, trim_mean, winsorized_mean
 
@@ -37,7 +38,7 @@ class _Family(NamedTuple):
 
 def tune(
     trials: ArrayLike,
-    method: Method,
+    method: MethodLike,
     *,
     objective: str = "error",
     times: ArrayLike | None = None,

@@ -3,9 +3,10 @@
 import numpy as np
 
 from .. import _kernels
-from .._checks import as_trials, check_finite, check_option
-from .._notices import warn
-from .._types import Array, ArrayLike
+from .._base.arrays import as_trials, check_finite
+from .._base.checks import check_option
+from .._base.notices import warn
+from .._base.types import Array, ArrayLike
 from .dead import quiet_or_stuck
 
 

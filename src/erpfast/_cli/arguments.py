@@ -6,12 +6,11 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from .._averages import AVERAGES
-from .._checks import check_count, check_option, check_window
-from .._config import VERSION
+from .._base.checks import check_band, check_count, check_option, check_window
+from .._base.config import VERSION
 from .._denoisers import DENOISERS
 from .._study.bootstrap import MAX_BOOTSTRAPS
 from .._study.measure import Request
-from .._study.reading import check_band
 from .._study.scores import SCORES
 
 _MEASURE = "NAME:SCORE:START:STOP:CH,CH[:negative]"

@@ -7,11 +7,11 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from .._checks import require
+from .._base.errors import one_line
+from .._base.optional import require
+from .._io.reading.guards import next_part
 from .._study.estimator import Estimator
 from .._study.measure import COLUMNS
-from .._study.reading import one_line
-from .._study.reading.guards import next_part
 from .engines import run_files
 from .grand import GrandAverage, Mismatch
 from .outputs import (

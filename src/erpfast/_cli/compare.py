@@ -4,9 +4,10 @@ import sys
 import warnings
 from argparse import Namespace
 
-from .._checks import require
+from .._base.errors import one_line
+from .._base.optional import require
+from .._io.reading import read_epochs
 from .._study.compare import compare
-from .._study.reading import one_line, read_epochs
 
 _LEGEND = """
 gain       the plain mean's error over the method's, on held-out trials: 2 is worth twice the

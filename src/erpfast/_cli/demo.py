@@ -10,9 +10,9 @@ import numpy as np
 
 from .. import _kernels, metrics, simulate
 from .._averages.ranked import trim_mean
+from .._base.types import Array
 from .._drawing import COLOURS, axes, legend, offscreen_figure, time_axes
 from .._study.jobs import average
-from .._types import Array
 from .outputs import make_folder, whole_file
 
 _N_TRIALS = 60

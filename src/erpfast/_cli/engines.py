@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from .. import _kernels
-from .._checks import require
-from .._study.reading import one_line
+from .._base.errors import one_line
+from .._base.optional import require
 from .person import Outcome, Plan, process
 
 _CONNECT_SECONDS = 10

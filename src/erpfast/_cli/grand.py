@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._study.mne_adapter import bare_name
-from .._types import Array
+from .._base.labels import bare_name
+from .._base.types import Array
 
 
 class Mismatch(Exception):

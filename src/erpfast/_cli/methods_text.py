@@ -4,7 +4,7 @@ import statistics
 from collections.abc import Iterator, Sequence
 
 from .._averages import AVERAGES
-from .._config import VERSION
+from .._base.config import VERSION
 from .._denoisers import DENOISERS
 from .._study.estimator import describe_call, describe_denoiser
 from .._study.scores import SCORES

@@ -8,14 +8,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import require
-from .._notices import warn, without_progress
+from .._base.errors import one_line
+from .._base.labels import label_name
+from .._base.notices import warn, without_progress
+from .._base.optional import require
+from .._io.reading import read_epochs
 from .._study.estimator import Estimator
 from .._study.jobs import wrap_averages
 from .._study.measure import Measurement
 from .._study.mne_adapter import EpochsRecording
-from .._study.reading import one_line, read_epochs
-from .._study.recording import label_name
 from .arguments import Measure
 
 _one_file_at_a_time = threading.Lock()  # a Dask worker may run several tasks at once

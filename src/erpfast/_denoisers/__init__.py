@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from .._checks import check_option
+from .._base.checks import check_option
 from .base import Denoiser
 from .easa import EASA
 from .erpsub import ERPSUB

@@ -3,10 +3,10 @@
 from abc import ABC, abstractmethod
 from typing import Any, ClassVar, Self
 
-from .._checks import as_real, as_trials, check_finite, check_trial_axes
-from .._threads import single_threaded_blas
-from .._types import Array, ArrayLike
-from .conditions import encode_labels
+from .._base.arrays import as_real, as_trials, check_finite, check_trial_axes
+from .._base.labels import encode_labels
+from .._base.threads import single_threaded_blas
+from .._base.types import Array, ArrayLike
 
 _FORMAT = 1  # of the pickled state
 

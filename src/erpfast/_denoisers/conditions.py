@@ -4,43 +4,14 @@ A filter fitted to each condition alone shrinks the rarer one more, which makes 
 effects. So the conditions share a fit, each weighted by its count over its noise.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .. import _kernels
-from .._checks import TooFewTrials, check_finite
-from .._types import Array, ArrayLike
-
-
-def is_missing(label: Any) -> bool:
-    """None, NaN, or pandas' NA, which is neither equal nor unequal to itself."""
-    same = label == label
-    return label is None or not (isinstance(same, bool | np.bool_) and same)
-
-
-def encode_labels(labels: ArrayLike | None, n_trials: int, name: str) -> tuple[list[Any], Array]:
-    """Return the distinct labels, sorted where they can be, and each trial's index into them."""
-    if labels is None:
-        return [None], np.zeros(n_trials, np.intp)
-    values = np.asarray(labels, dtype=object)
-    if values.shape != (n_trials,):
-        raise ValueError(
-            f"{name} needs one label for each of {n_trials} trials; got shape {values.shape}."
-        )
-    items = [value.item() if isinstance(value, np.generic) else value for value in values]
-    for trial, item in enumerate(items):
-        if is_missing(item):
-            raise ValueError(
-                f"{name} has no label for trial {trial}: {item}. Drop it, or label it."
-            )
-    distinct = list(dict.fromkeys(items))
-    try:
-        distinct.sort()
-    except TypeError:
-        distinct.sort(key=str)
-    index = {label: i for i, label in enumerate(distinct)}
-    return distinct, np.array([index[item] for item in items], np.intp)
+from .._base.arrays import check_finite
+from .._base.errors import TooFewTrials
+from .._base.types import Array
 
 
 def stratified_folds(labels: Array, n_folds: int, rng: "np.random.Generator") -> Array:

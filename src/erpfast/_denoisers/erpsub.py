@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import check_channel_count, check_count, generator
-from .._notices import warn
-from .._types import Array, Seed
-from .._whitening import Whitening, inverse_root
+from .._base.checks import check_channel_count, check_count, generator
+from .._base.notices import warn
+from .._base.types import Array, Seed
 from .conditions import Conditions, Summary, stratified_folds
 from .spatial import SpatialDenoiser
+from .whitening import Whitening, inverse_root
 
 _FOLDS = 5
 _MIN_COMPONENTS = 3  # with fewer, a small effect of condition is lost

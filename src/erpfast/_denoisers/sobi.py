@@ -5,12 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _kernels
-from .._checks import TooFewTrials, check_channel_count, check_count, check_number, generator
-from .._notices import warn
-from .._types import Array, Seed
-from .._whitening import Whitening, inverse_root
+from .._base.checks import check_channel_count, check_count, check_number, generator
+from .._base.errors import TooFewTrials
+from .._base.notices import warn
+from .._base.types import Array, Seed
 from .conditions import Conditions, Summary, stratified_folds
 from .spatial import SpatialDenoiser
+from .whitening import Whitening, inverse_root
 
 PATH = np.r_[np.arange(20) / 20, 0.99]
 _FOLDS = 5

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .._threads import each_chunk
-from .._types import Array, ArrayLike
-from .._whitening import Whitening
+from .._base.threads import each_chunk
+from .._base.types import Array, ArrayLike
 from .base import Denoiser
+from .whitening import Whitening
 
 
 class SpatialDenoiser(Denoiser):

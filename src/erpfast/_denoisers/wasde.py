@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from .. import _kernels
-from .._checks import check_count, check_finite, check_number, check_option, generator
-from .._types import Array, Seed
+from .._base.arrays import check_finite
+from .._base.checks import check_count, check_number, check_option, generator
+from .._base.types import Array, Seed
 from .base import Denoiser
 from .null import computed_quantiles, sampled_quantiles
 from .wavelets import Transform, find_filters

@@ -3,11 +3,12 @@
 import numpy as np
 
 from .. import _kernels
-from .._averages.adaptive import MIN_TRIALS, AdaptiveMean, adaptive_mean, reciprocal
+from .._averages.adaptive import MIN_TRIALS, AdaptiveMean, adaptive_mean
 from .._averages.bands import Bands, dct, idct, running_mean
-from .._checks import check_channel_count, check_finite, check_trial_count
-from .._threads import each_chunk
-from .._types import Array
+from .._base.arrays import check_finite, check_trial_count, reciprocal
+from .._base.checks import check_channel_count
+from .._base.threads import each_chunk
+from .._base.types import Array
 from .base import Denoiser
 from .conditions import condition_weights
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from .._averages import AVERAGES
 from .._averages.reduction import Draws
-from .._notices import progress, without_warnings
-from .._types import Array
+from .._base.notices import progress, without_warnings
+from .._base.types import Array
 from .estimator import Estimator
 from .recording import Recording
 

@@ -8,10 +8,13 @@ import numpy as np
 
 from .._averages import AVERAGES
 from .._averages.ranked import median
-from .._checks import TooFewTrials, as_real, check_count, check_finite, generator, require
+from .._base.arrays import as_real, check_finite
+from .._base.checks import check_count, generator
+from .._base.errors import TooFewTrials
+from .._base.notices import progress, warn, without_warnings
+from .._base.optional import require
+from .._base.types import Array, Seed
 from .._denoisers import DENOISERS
-from .._notices import progress, warn, without_warnings
-from .._types import Array, Seed
 from .estimator import Estimator
 from .mne_adapter import open_recording
 from .recording import Recording, take

@@ -9,18 +9,19 @@ import numpy as np
 
 from .._averages import AVERAGES, Average, find_average
 from .._averages.reduction import Draws
-from .._checks import TooFewTrials
-from .._config import VERSION
+from .._base.config import VERSION
+from .._base.errors import TooFewTrials
+from .._base.labels import label_name
+from .._base.notices import warn, without_warnings
+from .._base.types import Array, MethodLike
 from .._denoisers import Denoiser, find_denoiser
-from .._notices import warn, without_warnings
-from .._types import Array, Method
-from .recording import Recording, label_name, take
+from .recording import Recording, take
 
 Conditions = Mapping[Any, Array]
 
 
 class Estimator:
-    def __init__(self, method: Method, denoiser: str | Denoiser | None) -> None:
+    def __init__(self, method: MethodLike, denoiser: str | Denoiser | None) -> None:
         self.average = find_average(method)
         self.denoiser = None if denoiser is None else find_denoiser(denoiser)
         self.fitted: Denoiser | None = None  # by the latest estimate

@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import as_real, check_count, check_trial_count, generator
-from .._config import VERSION
+from .._base.arrays import as_real, check_trial_count
+from .._base.checks import check_count, generator
+from .._base.config import VERSION
+from .._base.types import Array, MethodLike, Seed
 from .._denoisers import Denoiser, find_denoiser
 from .._denoisers.conditions import stratified_folds
-from .._types import Array, Method, Seed
 from .estimator import Estimator, check_fitted_channels, describe_denoiser, fit
 from .mne_adapter import open_recording
 from .recording import Recording, take
@@ -16,7 +17,7 @@ from .recording import Recording, take
 
 def average(
     data: Any,
-    method: Method = "tl",
+    method: MethodLike = "tl",
     *,
     denoiser: str | Denoiser | None = None,
     by: Any = None,

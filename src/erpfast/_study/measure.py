@@ -6,13 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import check_count, check_option, check_window, generator, require
+from .._base.checks import check_count, check_option, check_window, generator
+from .._base.labels import label_name
+from .._base.optional import require
+from .._base.types import Array, MethodLike, Seed
 from .._denoisers import Denoiser
-from .._types import Array, Method, Seed
 from .bootstrap import MAX_BOOTSTRAPS, bootstrap
 from .estimator import Estimator
 from .mne_adapter import EpochsRecording
-from .recording import label_name
 from .scores import FLAGS, SCORES
 
 COLUMNS = ["condition", "score", "value", "unit", "sme", "n_trials", "flag"]
@@ -33,7 +34,7 @@ def measure(
     picks: Any,
     score: str = "mean_amplitude",
     polarity: str = "positive",
-    method: Method = "tl",
+    method: MethodLike = "tl",
     denoiser: str | Denoiser | None = None,
     by: Any = None,
     contrast: tuple[Any, Any] | None = None,

@@ -4,10 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import check_trial_count, is_epochs
-from .._notices import warn
-from .._types import Array
-from .recording import Recording, group, label_name
+from .._base.arrays import check_trial_count
+from .._base.labels import bare_name, label_name
+from .._base.notices import warn
+from .._base.optional import is_epochs
+from .._base.types import Array
+from .recording import Recording, group
 
 _SAMPLE_TRIALS = 8
 _REFERENCE_TOLERANCE = 1e-3
@@ -178,11 +180,6 @@ def customary_unit(channel_type: str) -> tuple[float, str]:
     from mne.defaults import DEFAULTS
 
     return DEFAULTS["scalings"].get(channel_type, 1.0), DEFAULTS["units"].get(channel_type, "AU")
-
-
-def bare_name(name: str) -> str:
-    """A channel's name without its case, or the dots with which EDF files pad it."""
-    return name.strip(". ").lower()
 
 
 def _data_types(epochs: Any) -> list[str]:

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from .._checks import NotFinite, as_numbers, check_trial_axes, check_trial_count, is_masked
-from .._denoisers.conditions import encode_labels, is_missing
-from .._notices import warn
-from .._types import Array
+from .._base.arrays import as_numbers, check_trial_axes, check_trial_count, is_masked
+from .._base.errors import NotFinite
+from .._base.labels import encode_labels, is_missing
+from .._base.notices import warn
+from .._base.types import Array
 
 
 class Recording:
@@ -65,13 +66,15 @@ class Recording:
         """Have an error about a subset of the data name the trial and channel as the user would."""
         try:
             yield
-        except NotFinite as error:
+        except NotFinite:
             part = ~np.isfinite(self.trials[rows][:, channels])
             if not part.any():
                 raise
             trial, channel, sample = np.unravel_index(part.argmax(), part.shape)
             place = (rows[trial], self.channel_name(channels[channel]), sample)
-            raise NotFinite.at("data", error.value, place) from None
+            raise NotFinite.at(
+                "data", self.trials[rows[trial], channels[channel], sample], place
+            ) from None
 
 
 def _finite_mean(rows: Array) -> Array:
@@ -79,11 +82,6 @@ def _finite_mean(rows: Array) -> Array:
     finite = np.isfinite(rows)
     total = np.where(finite, rows, 0).sum(axis=-1, keepdims=True)
     return total / np.maximum(finite.sum(axis=-1, keepdims=True), 1)
-
-
-def label_name(label: Any) -> str:
-    """One missing value turns a column of whole numbers into floats, but must not rename them."""
-    return str(int(label) if isinstance(label, float) and label.is_integer() else label)
 
 
 def take(trials: Array, channels: Array) -> Array:

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import require
-from ..._notices import warn
-from ..._types import Array
+from ..._base.notices import warn
+from ..._base.optional import require
+from ..._base.types import Array
 from .guards import Unusable
 
 _SPLICE = re.compile("new segment|boundary", re.IGNORECASE)

@@ -2,7 +2,7 @@
 
 import platform
 
-from . import _kernels
+from .. import _kernels
 
 VERSION = "0.1.0"
 

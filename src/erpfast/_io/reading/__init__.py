@@ -6,8 +6,10 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from ..._checks import check_number, check_window, require
-from ..._notices import warn
+from ..._base.checks import check_band, check_window
+from ..._base.errors import one_line
+from ..._base.notices import warn
+from ..._base.optional import require
 from .continuous import cut
 from .formats import READERS
 from .guards import Unusable, canonical
@@ -87,16 +89,3 @@ def read_epochs(
         if notice.category is RuntimeWarning and not _ROUTINE.search(str(notice.message)):
             warn(f"{path}: {one_line(notice.message)}")
     return data
-
-
-def check_band(band: Any) -> tuple[float | None, float | None]:
-    if not isinstance(band, tuple | list) or len(band) != 2:
-        raise ValueError(f"band must be (low, high) in Hz; got {band!r}.")
-    low, high = (None if edge is None else check_number("band", edge, 0) for edge in band)
-    if high is not None and high <= (low or 0):
-        raise ValueError(f"band must be (low, high) in Hz, in that order; got {band!r}.")
-    return low or None, high
-
-
-def one_line(message: object) -> str:
-    return " ".join(str(message).split())

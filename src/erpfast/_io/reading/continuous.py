@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import require
-from ..._notices import warn
+from ..._base.notices import warn
+from ..._base.optional import require
 from .events import find_events, find_splices
 from .guards import Unusable, check_size
 

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
-from ._checks import require
+from .optional import require
 
 _warnings_off: ContextVar[bool] = ContextVar("warnings_off", default=False)
 _progress_off: ContextVar[bool] = ContextVar("progress_off", default=False)

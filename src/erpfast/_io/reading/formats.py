@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import require
-from ..._denoisers.conditions import encode_labels
-from ..._notices import warn
-from ..._types import Array
-from ..recording import label_name
+from ..._base.labels import encode_labels, label_name
+from ..._base.notices import warn
+from ..._base.optional import require
+from ..._base.types import Array
 from .guards import Unusable, check_brainvision, check_edf, check_hdf5, check_length, check_size
 
 _AVERAGED = "it holds averages, not trials. Give the epochs or the recording that they came from."
@@ -180,7 +179,7 @@ def _from_arrays(
 
 def _number(labels: Array) -> tuple[dict[str, int], Array]:
     conditions, codes = encode_labels(labels.astype(str), len(labels), "condition")
-    return {name: code for code, name in enumerate(conditions, 1)}, codes + 1
+    return {str(name): code for code, name in enumerate(conditions, 1)}, codes + 1
 
 
 def _npy(member: Any, key: str, n_bytes: int) -> Any:

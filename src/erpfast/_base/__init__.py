@@ -1,0 +1,1 @@
+"""What every other folder needs: checks, warnings, threads and types."""
