@@ -14,3 +14,8 @@ def events_tagged(tag: str, events: Collection[str]) -> list[str]:
     """The events that ``epochs[tag]`` pools: "aud" takes "aud/left" and "aud/right"."""
     matched = set(require("mne").event.match_event_names(list(events), [tag], on_missing="ignore"))
     return [event for event in events if event in matched]
+
+
+def default_conditions(events: Collection[str]) -> dict[str, list[str]]:
+    """The conditions when none are asked for, each with its events."""
+    return {event: [event] for event in events}

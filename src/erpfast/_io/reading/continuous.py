@@ -11,7 +11,10 @@ from .guards import Unusable, check_size
 
 
 def cut(
-    raw: Any, window: tuple[float, float] | None, band: tuple[float | None, float | None] | None
+    raw: Any,
+    window: tuple[float, float] | None,
+    band: tuple[float | None, float | None] | None,
+    subtract_baseline: bool,
 ) -> Any:
     mne, sfreq = require("mne"), raw.info["sfreq"]
     if window is None:
@@ -37,7 +40,9 @@ def cut(
     first, last = (events[:, 0] + round(edge * sfreq) for edge in window)
     whole = np.searchsorted(splices, first, "right") == np.searchsorted(splices, last, "right")
     whole &= (first >= raw.first_samp) & (last <= raw.last_samp)
-    baseline = (None, min(0, window[1])) if round(window[0] * sfreq) < 0 else None
+    baseline = (
+        (None, min(0, window[1])) if subtract_baseline and round(window[0] * sfreq) < 0 else None
+    )
     if len(splices) and not whole.any():
         warn("every epoch spans a break between segments, and so mixes two. Shorten the window.")
     chosen = events[whole] if whole.any() else events
