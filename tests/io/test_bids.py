@@ -121,6 +121,12 @@ def test_tables_that_are_written_wrongly(path):
     assert names_of(cut(path, encoding="cp1252")) == ["Töne"]
 
 
+def test_a_table_as_a_spreadsheet_saves_it(path):
+    content = 'Onset\tTrial Type\t\r\n"2"\t" To\N{COMBINING DIAERESIS}ne"\t\r\n\t\t\r\n'
+    sidecar(path, "events.TSV").write_bytes(content.encode())
+    assert_cut_at(cut(path), [(200, "Töne")])
+
+
 def test_the_nearest_table_applies(path, tmp_path):
     tables = [
         tmp_path / "task-x_events.tsv",

@@ -12,6 +12,7 @@ from file_writers import (
     names_of,
     read,
     said,
+    structs,
     types_of,
     write_eeglab,
 )
@@ -88,6 +89,7 @@ def test_marks_of_rejection(path, field):
     assert_holds(read(write_epochs(path, reject={field: [1, 0, 0, 0]})), TRIALS[1:])
     assert_holds(reading := read(write_epochs(path, reject={field: [1, 0, 0]})), TRIALS)
     assert "were ignored" in said(reading)
+    assert_holds(read(write_epochs(path, reject={field: [0, 1]})), TRIALS[[0, 2, 3]])
     fails(write_epochs(path, reject={field: [1] * 4}), "none of its 4 epochs is left")
 
 
@@ -115,6 +117,12 @@ def test_erplabs_bins_and_marks(path, own, other):
     reading = read(write_epochs(path, events))
     assert list(reading.epochs.event_id) == ["B1,3(11)", "B2,4(21)", "B1(12)"]
     assert_holds(reading, TRIALS[[0, 2, 3]])
+
+
+def test_erplabs_flags_in_the_list_of_epochs(path):
+    flags = [[0, 0], [0, 4], [4, 0], [0, 256]]
+    rows = [{"eventbini": [-1, 1], "eventlatency": [-100, 0], "eventflag": own} for own in flags]
+    assert_holds(read(write_epochs(path, epoch=structs(rows))), TRIALS[[0, 2, 3]])
 
 
 @pytest.mark.parametrize("boundary", ["boundary", -99.0])

@@ -94,8 +94,10 @@ def _parse(file_name: str) -> _Name | None:
 
 def find_sidecars(file: Path) -> Sidecars:
     """By the inheritance principle, the nearest table that applies is the one that counts."""
-    tables = {path: _parse(path.name) for path in applicable_files(file) if path.suffix == ".tsv"}
-    nearest = {name.suffix: path for path, name in reversed(tables.items()) if name}
+    names = {path: _parse(path.name) for path in reversed(applicable_files(file))}
+    nearest = {
+        name.suffix: path for path, name in names.items() if name and name.extension == ".tsv"
+    }
     return Sidecars(*map(nearest.get, Sidecars._fields))
 
 
@@ -109,9 +111,8 @@ def applicable_files(file: Path) -> list[Path]:
         return []
     found = []
     for folder in _levels(file, recording.entities["sub"]):
-        names = {
-            text: _parse(text) for text in names_in(folder) if text.endswith((".tsv", ".json"))
-        }
+        sidecars = (text for text in names_in(folder) if text.lower().endswith((".tsv", ".json")))
+        names = {text: _parse(text) for text in sidecars}
         applying = [
             (-len(name.entities), text)
             for text, name in names.items()

@@ -7,6 +7,7 @@ trial type. So the table is read here, and its events are named as MNE-BIDS name
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
@@ -49,7 +50,8 @@ def is_missing(cell: str) -> bool:
 
 def read_table(file: Path, encoding: str | None, required: str) -> Table:
     check_readable(file, file.name)
-    text = decode(file.read_bytes(), encoding, file.name)
+    # macOS may store an umlaut as two characters, which look like the one that users type.
+    text = unicodedata.normalize("NFC", decode(file.read_bytes(), encoding, file.name))
     if "\0" in text:
         raise Unusable(f"{file.name} looks like UTF-16. Save it as UTF-8, as BIDS requires.")
     rows = {}
@@ -59,7 +61,7 @@ def read_table(file: Path, encoding: str | None, required: str) -> Table:
         if any(cells):
             rows[line] = cells
     first = rows.pop(min(rows)) if rows else []
-    header = [key.lower() if key.lower() in _STANDARD_COLUMNS else key for key in first]
+    header = [_standard_spelling(key) for key in first]
     if required not in header:
         raise Unusable(
             f"{file.name} has no column {required!r}; its first line has {listed(first)}. BIDS "
@@ -77,6 +79,11 @@ def read_table(file: Path, encoding: str | None, required: str) -> Table:
             )
     columns = {key: [cells[i] for cells in rows.values()] for i, key in enumerate(header) if key}
     return Table(file.name, columns, list(rows))
+
+
+def _standard_spelling(column: str) -> str:
+    standard = column.lower().replace(" ", "_")
+    return standard if standard in _STANDARD_COLUMNS else column
 
 
 def table_markers(

@@ -87,9 +87,10 @@ def describe_epochs(
     columns = _other_events(names[others], trials[others], delays, n_trials) | columns
 
     marks, mark_notes = _rejection_marks(eeg, n_trials)
+    marks |= _flagged_epochs(eeg, n_trials) | of_locked(events.has_artifact, False)
     is_inside = (offsets > 0) & (offsets <= n_times - 1)
     rejected = {
-        "were marked as rejected": marks | of_locked(events.has_artifact, False),
+        "were marked as rejected": marks,
         "hold a boundary event": holding(events.is_boundary & is_inside),
         "were disabled in ERPLAB": holding(events.is_invalid & ~events.is_boundary)
         | of_locked(events.is_disabled, False),
@@ -191,6 +192,18 @@ def _other_events(names: Array, trials: Array, delays: Array, n_trials: int) -> 
     return by_name | columns
 
 
+def _flagged_epochs(eeg: Struct, n_trials: int) -> Array:
+    """ERPLAB sets its artifact flags in EEG.epoch, which has a copy of each epoch's events."""
+    is_flagged = np.zeros(n_trials, bool)
+    rows = as_rows(eeg.get("epoch"), "eventbini")
+    for trial, row in enumerate(rows if len(rows) == n_trials else ()):
+        latencies, flags = (as_list(row.get(key)) for key in ("eventlatency", "eventflag"))
+        for latency, flag in zip(map(as_number, latencies), map(as_number, flags), strict=False):
+            if latency == 0 and flag > 0 and int(flag) & _ARTIFACT_FLAGS:
+                is_flagged[trial] = True
+    return is_flagged
+
+
 def _rejection_marks(eeg: Struct, n_trials: int) -> tuple[Array, list[str]]:
     """EEGLAB's tests and ERPLAB's artifact detection mark epochs, and leave them in the file."""
     is_marked = np.zeros(n_trials, bool)
@@ -198,8 +211,9 @@ def _rejection_marks(eeg: Struct, n_trials: int) -> tuple[Array, list[str]]:
     reject = eeg.get("reject")
     for field in _REJECTION_FIELDS if isinstance(reject, dict) else ():
         marks = np.array([as_number(mark) for mark in as_list(eeg["reject"].get(field))]) > 0
-        if len(marks) == n_trials:
-            is_marked |= marks
+        # A script that sets rejmanual(7) = 1 makes a list that ends with its last mark.
+        if len(marks) == n_trials or (0 < len(marks) < n_trials and marks[-1]):
+            is_marked[: len(marks)] |= marks
         elif marks.any():
             outdated.append(field)
     note = (

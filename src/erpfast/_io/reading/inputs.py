@@ -16,7 +16,7 @@ _exists, _is_file, _real_path = os.path.exists, os.path.isfile, os.path.realpath
 
 def input_files(path: str | os.PathLike[str]) -> list[Path]:
     """Every existing file on which the reading depends, and perhaps a few more."""
-    file = Path(os.path.expanduser(path))  # noqa: PTH111
+    file = _expanded(path)
     found = [file]
     with suppress(OSError, ValueError):  # reading it will say why
         found += applicable_files(file)
@@ -31,16 +31,20 @@ def first_parts(paths: Iterable[Path]) -> list[Path]:
     later: set[str] = set()
     for path, place in zip(given, places, strict=True):
         if place not in later:
-            for part in map(_place, _later_parts(Path(path))):
+            for part in map(_place, _later_parts(_expanded(path))):
                 if part in later:
                     break  # and so are the parts after it
                 later.add(part)
     return [path for path, place in zip(given, places, strict=True) if place not in later]
 
 
+def _expanded(path: str | os.PathLike[str]) -> Path:
+    return Path(os.path.expanduser(path))  # noqa: PTH111
+
+
 def _place(path: Path) -> str:
     try:
-        return _real_path(os.path.expanduser(path))  # noqa: PTH111
+        return _real_path(_expanded(path))
     except (OSError, ValueError):
         return str(path)
 
@@ -66,7 +70,7 @@ def _companions(file: Path) -> Iterator[Path]:
 
 def _later_parts(file: Path) -> Iterator[Path]:
     seen = {_place(file)}
-    part = _next_part(file.expanduser() if _exists(_place(file)) else file)
+    part = _next_part(file)
     while part is not None and _place(part) not in seen:
         seen.add(_place(part))
         yield part

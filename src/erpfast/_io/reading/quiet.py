@@ -5,7 +5,6 @@ themselves. ``warnings.catch_warnings`` and MNE's ``verbose`` would hush every t
 each other's work if two threads used them at once.
 """
 
-import logging
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -23,12 +22,14 @@ class WarningWhileReading(Warning, metaclass=_MatchesWhileReading):
     """As a filter's category, this matches every warning of a reading thread, and no other."""
 
 
-def _is_not_reading(record: logging.LogRecord) -> bool:
+def _is_not_reading(record: object) -> bool:
     return not _is_reading.get()
 
 
 @contextmanager
 def quietly() -> Iterator[None]:
+    import logging  # MNE has loaded it by now, and importing erpfast need not
+
     # Neither filter is added twice, and neither has any effect once the reading is over.
     warnings.simplefilter("ignore", WarningWhileReading)
     logging.getLogger("mne").addFilter(_is_not_reading)
