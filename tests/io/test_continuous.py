@@ -169,15 +169,15 @@ def test_the_band_reaches_eye_and_heart_channels(tmp_path):
 @pytest.mark.parametrize(
     ("filling", "marks"),
     [
-        (5e3, [(1100, "boundary", 200)]),
+        (900, [(1100, "boundary", 200)]),
         (np.nan, [(1000, "BAD_NAN", 100), (1050, "boundary"), (1100, "boundary")]),
-        (4.7e3, [(1000, "BAD_dropout", 100)]),
+        (450, [(1000, "BAD_dropout", 100)]),
         (microvolts(100) * 1e3, [(1000, "BAD_loose", 100)]),
     ],
     ids=["break", "nan", "flat", "vast"],
 )
 def test_a_break_or_a_marked_gap_does_not_ring_through_the_filter(tmp_path, filling, marks, date):
-    signal = SIGNAL + np.where(np.arange(N_TIMES) < 1100, 5e3, 4e3)
+    signal = SIGNAL + np.where(np.arange(N_TIMES) < 1100, 900, 0)
     signal[:, 1000:1100] = filling
     raw = make_raw(signal, STIMULI + marks, first_samp=50).set_meas_date(date)
     raw.save(tmp_path / "x_raw.fif", fmt="double")

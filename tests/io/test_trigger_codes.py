@@ -70,7 +70,7 @@ def test_long_pulses_are_not_taken_for_a_rest():
 
 
 def test_pulses_of_one_sample_are_codes():
-    sent = [(100, 1), (102, 3), (104, 1), (105, 2)]
+    sent = [(100, 1), (102, 3), (104, 1), (105, 2), (107, 4)]
     assert decoded(trigger_line(sent, width=1))[0] == sent
 
 
