@@ -31,11 +31,27 @@ declarations = custom_target(
   command: [py, files('stage_declarations.py'), '@OUTPUT@', '@INPUT@'],
 )
 
-networks = custom_target(
-  output: 'networks.h',
+network_files = custom_target(
+  output: ['networks.h', 'networks.c'],
   input: 'write_networks.py',
   command: [py, '@INPUT@', '@OUTPUT@'],
 )
+networks = network_files[0]
+
+# The sorting networks are slow to compile, so kernels of one precision share them.
+network_libraries = {}
+foreach bits, precision : {'64': [], '32': ['-DERPFAST_FLOAT32']}
+  foreach instruction_set, flags : instruction_sets
+    network_libraries += {
+      bits + instruction_set: static_library(
+        f'networks@bits@_@instruction_set@',
+        network_files,
+        c_args: [c_args, flags, precision],
+        gnu_symbol_visibility: 'hidden',
+      ),
+    }
+  endforeach
+endforeach
 
 # Each kernel is built once per instruction set; a name that ends in 32 is the float32 build.
 sources = ['jointdiag', 'moments', 'order', 'permute', 'reweight', 'subspace']
@@ -79,6 +95,7 @@ foreach name : kernels
       module,
       [translated[source], networks],
       c_args: [c_args, flags, precision, f'-DPyInit_@source@=PyInit_@module@'],
+      link_with: network_libraries[(name == source ? '64' : '32') + instruction_set],
       dependencies: libm,
       kwargs: common,
     )

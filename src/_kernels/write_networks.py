@@ -1,7 +1,8 @@
-"""Write the straight-line pieces of Batcher's odd-even merge sort as a C header.
+"""Write the straight-line pieces of Batcher's odd-even merge sort, as a C header and its source.
 
 Each piece keeps its rows in registers across many comparisons. ``network.pxd``
-joins the pieces into a sort of any length.
+joins the pieces into a sort of any length. The pieces are slow to compile, so they
+form a library, which all kernels share.
 """
 
 import sys
@@ -76,11 +77,11 @@ def tidy(stages: int) -> Iterator[str]:
 
     def window(at_edge: bool) -> Iterator[str]:
         for r in fresh:
-            beyond = f"j + {r} < -below ? lowest : j + {r} >= above ? highest : " * at_edge
+            beyond = f"j + {r} < -below ? lowest : j + {r} >= above ? highest : " if at_edge else ""
             yield f"{name(r)} = {beyond}rows[(j + {r}) * stride];"
         yield from (exchange(index, *pair) for index, pair in enumerate(pairs))
         for r in range(1, step + 1):
-            inside = f"if (j + {r} >= -below && j + {r} < above) " * at_edge
+            inside = f"if (j + {r} >= -below && j + {r} < above) " if at_edge else ""
             yield f"{inside}rows[(j + {r}) * stride] = {name(r)};"
         yield from (f"{name(r)} = {name(r + step)};" for r in carried)
 
@@ -98,35 +99,50 @@ def tidy(stages: int) -> Iterator[str]:
 
 
 def function(signature: str, body: Iterator[str]) -> str:
-    return "\n    ".join([f"static void {signature} {{", "vec t; (void)t;", *body]) + "\n}"
+    return "\n    ".join([f"{signature} {{", "vec t; (void)t;", *body]) + "\n}"
 
 
 def table(declaration: str, entries: Sequence[str]) -> str:
-    return f"static void {declaration} = {{{', '.join(entries)}}};"
+    return f"{declaration} = {{{', '.join(entries)}}};"
+
+
+SORT_TABLE = "void (*const SORT[])(vec *)"
+MERGE_TABLE = "void (*const MERGE[])(vec *, ptrdiff_t)"
+TIDY_SIGNATURES = {
+    stages: f"void tidy_{stages}(vec *rows, ptrdiff_t stride, ptrdiff_t below, ptrdiff_t above)"
+    for stages in (2, 3)
+}
 
 
 def header() -> Iterator[str]:
     yield '#include "simd.h"'
     yield f"enum {{ MAX_SORT = {MAX_SORT}, MAX_MERGE = {MAX_MERGE} }};"
+    for declaration in (SORT_TABLE, MERGE_TABLE, *TIDY_SIGNATURES.values()):
+        yield f"extern {declaration};"
+    yield "#define sort_few(rows, n) SORT[n](rows)"
+    yield "#define merge_few(rows, stride, below, above) MERGE[2 * (below) + (above)](rows, stride)"
+
+
+def source() -> Iterator[str]:
+    yield '#include "networks.h"'
 
     sizes = range(MAX_SORT + 1)
     for n in sizes:
-        yield function(f"sort_{n}(vec *rows)", straight_line(partial(sort, range(n)), "1"))
-    yield table("(*const SORT[])(vec *)", [f"sort_{n}" for n in sizes])
-    yield "#define sort_few(rows, n) SORT[n](rows)"
+        signature = f"static void sort_{n}(vec *rows)"
+        yield function(signature, straight_line(partial(sort, range(n)), "1"))
+    yield table(SORT_TABLE, [f"sort_{n}" for n in sizes])
 
     # Runs are always split evenly, so their lengths differ by one at most.
     runs = [(a, b) for a in range(MAX_MERGE + 1) for b in (a - 1, a, a + 1) if 0 <= b <= MAX_MERGE]
     for a, b in runs:
-        signature = f"merge_{a}_{b}(vec *rows, ptrdiff_t stride)"
+        signature = f"static void merge_{a}_{b}(vec *rows, ptrdiff_t stride)"
         yield function(signature, straight_line(partial(merge, range(-a, 0), range(b)), "stride"))
-    yield table("(*const MERGE[])(vec *, ptrdiff_t)", [f"merge_{a}_{b}" for a, b in runs])
-    yield "#define merge_few(rows, stride, below, above) MERGE[2 * (below) + (above)](rows, stride)"
+    yield table(MERGE_TABLE, [f"merge_{a}_{b}" for a, b in runs])
 
-    for stages in (2, 3):
-        signature = f"tidy_{stages}(vec *rows, ptrdiff_t stride, ptrdiff_t below, ptrdiff_t above)"
+    for stages, signature in TIDY_SIGNATURES.items():
         yield function(signature, tidy(stages))
 
 
 if __name__ == "__main__":
-    Path(sys.argv[1]).write_text("\n".join(header()) + "\n")
+    for path, lines in zip(sys.argv[1:], (header(), source()), strict=True):
+        Path(path).write_text("\n".join(lines) + "\n")
