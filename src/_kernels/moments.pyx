@@ -3,7 +3,7 @@
 import numpy as np
 
 cimport cython
-from libc.math cimport fabs
+from libc.math cimport INFINITY, fabs
 from libc.string cimport memcpy
 
 from .products cimport add_gram
@@ -11,7 +11,9 @@ from .rows cimport (
     Trials, add_scaled, centre, fill, padded, read_row, row_start, see_row, view_trials,
 )
 from .runtime cimport Job, carve
-from .simd cimport LANES, prefetch, vadd, vec, vfma, vload, vset, vstore, vsub, vsum
+from .simd cimport (
+    LANES, prefetch, vadd, vec, vfma, vif_equal, vload, vset, vstore, vsub, vsum,
+)
 
 
 cdef enum:
@@ -111,6 +113,119 @@ def weighted_sum(trials, weights):
     job.trials, job.weights, job.out = view_trials(trials), weights, out
     job.run(n_channels, 0.5 * n_trials * n_times, n_times * sizeof(double))
     return out
+
+
+cdef inline double add_and_describe(
+    const double* row, Py_ssize_t n, double* sums, double* repeats,
+    const char* ahead, Py_ssize_t ahead_stride,
+) noexcept nogil:
+    """Add the row to `sums`, count its repeated samples, and return its variance."""
+    cdef Py_ssize_t t, whole = (n - 1) - (n - 1) % (2 * LANES)
+    cdef vec first = vset(row[0]), one = vset(1), a, b
+    cdef vec same = vset(0), total_a = same, total_b = same, squares_a = same, squares_b = same
+    for t from 0 <= t < whole by 2 * LANES:
+        prefetch(ahead + t * ahead_stride)
+        a, b = vload(row + t), vload(row + t + LANES)
+        vstore(sums + t, vadd(vload(sums + t), a))
+        vstore(sums + t + LANES, vadd(vload(sums + t + LANES), b))
+        same = vadd(same, vadd(
+            vif_equal(a, vload(row + t + 1), one), vif_equal(b, vload(row + t + LANES + 1), one)
+        ))
+        a, b = vsub(a, first), vsub(b, first)
+        total_a, squares_a = vadd(total_a, a), vfma(a, a, squares_a)
+        total_b, squares_b = vadd(total_b, b), vfma(b, b, squares_b)
+    cdef double total = vsum(vadd(total_a, total_b)), squares = vsum(vadd(squares_a, squares_b))
+    cdef double n_same = vsum(same), value
+    for t in range(whole, n):
+        sums[t] += row[t]
+        n_same += t + 1 < n and row[t] == row[t + 1]
+        value = row[t] - row[0]
+        total, squares = total + value, squares + value * value
+    repeats[0] = n_same
+    return fabs(squares - total * total / n) / n
+
+
+cdef inline double variance_about(
+    const double* row, const double* about, Py_ssize_t n
+) noexcept nogil:
+    cdef Py_ssize_t t, whole = n - n % (2 * LANES)
+    cdef double first = row[0] - about[0], value
+    cdef vec total_a = vset(0), total_b = total_a, squares_a = total_a, squares_b = total_a, a, b
+    for t from 0 <= t < whole by 2 * LANES:
+        a = vsub(vsub(vload(row + t), vload(about + t)), vset(first))
+        b = vsub(vsub(vload(row + t + LANES), vload(about + t + LANES)), vset(first))
+        total_a, squares_a = vadd(total_a, a), vfma(a, a, squares_a)
+        total_b, squares_b = vadd(total_b, b), vfma(b, b, squares_b)
+    cdef double total = vsum(vadd(total_a, total_b)), squares = vsum(vadd(squares_a, squares_b))
+    for t in range(whole, n):
+        value = row[t] - about[t] - first
+        total, squares = total + value, squares + value * value
+    return fabs(squares - total * total / n) / n
+
+
+@cython.final
+cdef class _InverseVariance(Job):
+    """A channel is read from memory once. The second pass finds its rows in the cache."""
+
+    cdef Trials trials
+    cdef double[:, ::1] means, shares, variances, repeats
+    cdef double max_weight
+    cdef bint residual
+
+    cdef void work(self, Py_ssize_t channel, void* scratch) noexcept nogil:
+        cdef Py_ssize_t n_trials = self.trials.n_trials, n = self.trials.n_times, trial, t
+        cdef double* plain = <double*>carve(&scratch, n * sizeof(double))
+        cdef double* weighted = <double*>carve(&scratch, n * sizeof(double))
+        cdef double* spare = <double*>scratch
+        cdef const double* row
+        cdef double variance, weight, least = INFINITY, total = 0
+
+        fill(plain, 0, n, 0)
+        for trial in range(n_trials):
+            variance = add_and_describe(
+                see_row(&self.trials, trial, channel, spare), n, plain,
+                &self.repeats[channel, trial],
+                row_start(&self.trials, min(trial + 1, n_trials - 1), channel),
+                self.trials.time_stride,
+            )
+            self.variances[channel, trial] = variance
+            if 0 < variance < least:
+                least = variance
+        for t in range(n):
+            plain[t] /= n_trials
+
+        fill(weighted, 0, n, 0)
+        for trial in reversed(range(n_trials)):  # the last rows read are the likeliest to be cached
+            row = see_row(&self.trials, trial, channel, spare)
+            if self.residual:
+                variance = variance_about(row, plain, n)
+            else:
+                variance = self.variances[channel, trial]
+            weight = min(least / variance, self.max_weight)
+            add_scaled(weighted, row, weight, n)
+            self.shares[channel, trial] = weight
+            total += weight
+        for t in range(n):
+            self.means[channel, t] = weighted[t] / total
+        for trial in range(n_trials):
+            self.shares[channel, trial] /= total
+
+
+def inverse_variance_mean(trials, bint residual, double max_weight):
+    """Weight each row by 1 / its variance, about the channel's plain mean if `residual`.
+
+    Weights count in units of 1 / the channel's least positive variance, up to `max_weight`.
+    Return the means, and as (channels, trials) each row's share of the weight, its own
+    variance, and its count of repeated samples.
+    """
+    cdef _InverseVariance job = _InverseVariance()
+    n_trials, n_channels, n_times = trials.shape
+    means = np.empty((n_channels, n_times))
+    shares, variances, repeats = np.empty((3, n_channels, n_trials))
+    job.trials, job.residual, job.max_weight = view_trials(trials), residual, max_weight
+    job.means, job.shares, job.variances, job.repeats = means, shares, variances, repeats
+    job.run(n_channels, 0.6 * n_trials * n_times, 3 * (n_times * sizeof(double) + 64))
+    return means, shares, variances, repeats
 
 
 @cython.final

@@ -46,11 +46,15 @@ typedef __m128d dvec;
 #define prefetch(address) _mm_prefetch((const char *)(address), _MM_HINT_T1)
 
 /* vif_nan(a, yes, no) is `yes` in the lanes where a is NaN, and `no` elsewhere.
+ * vif_equal(a, b, yes) is `yes` in the lanes where a equals b, and zero elsewhere.
+ * vany_nan(a) says whether any lane is NaN.
  * GATHER is a vector of one value from each column, `offset` bytes down. */
 #if defined(__AVX512F__)
 #define vfma OP(fmadd)
-#define vif_nan(a, yes, no) \
-    OP(mask_blend)(BY_TYPE(_mm512_cmp_ps_mask, _mm512_cmp_pd_mask)(a, a, _CMP_UNORD_Q), no, yes)
+#define COMPARE BY_TYPE(_mm512_cmp_ps_mask, _mm512_cmp_pd_mask)
+#define vif_nan(a, yes, no) OP(mask_blend)(COMPARE(a, a, _CMP_UNORD_Q), no, yes)
+#define vif_equal(a, b, yes) OP(maskz_mov)(COMPARE(a, b, _CMP_EQ_OQ), yes)
+#define vany_nan(a) (COMPARE(a, a, _CMP_UNORD_Q) != 0)
 #define GATHER                                                                                 \
     BY_TYPE(_mm512_setr_ps(AT(0), AT(1), AT(2), AT(3), AT(4), AT(5), AT(6), AT(7), AT(8),      \
                            AT(9), AT(10), AT(11), AT(12), AT(13), AT(14), AT(15)),             \
@@ -62,6 +66,8 @@ typedef __m128d dvec;
 #elif defined(__AVX2__)
 #define vfma OP(fmadd)
 #define vif_nan(a, yes, no) OP(blendv)(no, yes, OP(cmp)(a, a, _CMP_UNORD_Q))
+#define vif_equal(a, b, yes) OP(and)(OP(cmp)(a, b, _CMP_EQ_OQ), yes)
+#define vany_nan(a) (OP(movemask)(OP(cmp)(a, a, _CMP_UNORD_Q)) != 0)
 #define GATHER                                                                      \
     BY_TYPE(_mm256_setr_ps(AT(0), AT(1), AT(2), AT(3), AT(4), AT(5), AT(6), AT(7)), \
             _mm256_setr_pd(AT(0), AT(1), AT(2), AT(3)))
@@ -71,6 +77,8 @@ typedef __m128d dvec;
 #else
 #define vfma(a, b, c) vadd(vmul(a, b), c)
 #define vif_nan(a, yes, no) OP(or)(OP(and)(OP(cmpunord)(a, a), yes), OP(and)(OP(cmpord)(a, a), no))
+#define vif_equal(a, b, yes) OP(and)(OP(cmpeq)(a, b), yes)
+#define vany_nan(a) (OP(movemask)(OP(cmpunord)(a, a)) != 0)
 #define GATHER BY_TYPE(_mm_setr_ps(AT(0), AT(1), AT(2), AT(3)), _mm_setr_pd(AT(0), AT(1)))
 #define low_doubles(a) _mm_cvtps_pd(a)
 #define high_doubles(a) _mm_cvtps_pd(_mm_movehl_ps(a, a))
@@ -90,6 +98,8 @@ typedef float64x2_t dvec;
 #define dset vdupq_n_f64
 #define vfma(a, b, c) OP(fma)(c, a, b)
 #define vif_nan(a, yes, no) OP(bsl)(OP(ceq)(a, a), no, yes)
+#define vif_equal(a, b, yes) OP(bsl)(OP(ceq)(a, b), yes, vset(0))
+#define vany_nan(a) isnan(OP(maxv)(a))
 #define low_doubles(a) vcvt_f64_f32(vget_low_f32(a))
 #define high_doubles(a) vcvt_high_f64_f32(a)
 #define to_floats(low, high) vcombine_f32(vcvt_f32_f64(low), vcvt_f32_f64(high))
@@ -112,6 +122,8 @@ typedef double dvec;
 #define dset(a) (a)
 #define vfma(a, b, c) ((a) * (b) + (c))
 #define vif_nan(a, yes, no) ((a) != (a) ? (yes) : (no))
+#define vif_equal(a, b, yes) ((a) == (b) ? (yes) : 0)
+#define vany_nan(a) isnan(a)
 #endif
 
 #ifndef prefetch
@@ -162,6 +174,12 @@ static inline real vsum(vec a) {
     for (int half = LANES / 2; half; half /= 2)
         for (int lane = 0; lane < half; lane++) lanes[lane] += lanes[lane + half];
     return lanes[0];
+}
+
+/* Infinity less itself is NaN. */
+static inline int vall_finite(vec a) {
+    vec zero_if_finite = vsub(a, a);
+    return !vany_nan(zero_if_finite);
 }
 
 #if defined(ERPFAST_FLOAT32) && !defined(SCALAR)

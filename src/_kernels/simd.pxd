@@ -21,6 +21,9 @@ cdef extern from "simd.h" nogil:
     vec vmin(vec a, vec b)
     vec vmax(vec a, vec b)
     vec vif_nan(vec a, vec yes, vec no)
+    vec vif_equal(vec a, vec b, vec yes)
+    bint vany_nan(vec a)
+    bint vall_finite(vec a)
     real vsum(vec a)
 
     wide widen(vec a)

@@ -39,6 +39,18 @@ def test_weighted_sum(rng, shape):
         assert_close(_kernels.moments.weighted_sum(x, weights), np.einsum("ci,ict->ct", weights, x))
 
 
+@pytest.mark.parametrize("shape", SHAPES[1:])
+@pytest.mark.parametrize("variance", ["residual", "total"])
+def test_inverse_variance_mean(rng, shape, variance):
+    kernel = _kernels.moments.inverse_variance_mean
+    for x in layouts(rng, shape):
+        means, shares, variances, _ = kernel(x, variance == "residual", 1e30)
+        assert_close(means, twins.weighted_mean(x.astype(float), variance))
+        assert_close(np.einsum("ci,ict->ct", shares, x), means)
+        assert_close(variances.T, x.var(axis=2, dtype=float))
+        assert_close(kernel(x.round(), False, 1e30)[3].T, (np.diff(x.round()) == 0).sum(axis=2))
+
+
 @pytest.mark.parametrize("shape", SHAPES)
 def test_scatter(rng, shape):
     members, lags = rng.integers(shape[0], size=shape[0]), min(shape[2] - 1, 19)
