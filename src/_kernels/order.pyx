@@ -6,12 +6,15 @@ as a panel, so that every cache line read is used whole.
 """
 
 cimport cython
-from libc.math cimport INFINITY, NAN, isnan
+from libc.math cimport INFINITY, NAN, isfinite, isnan
 
-from .runtime cimport Job, carve
 from .network cimport Ahead, count_pieces, fetch, merge_halves, sort
+from .rank_sums cimport (
+    careful_mean, lane_mean, row_mean, select, sparse_sum, trimmed_sum, weighted_sum,
+)
+from .runtime cimport Job, carve
 from .simd cimport (
-    LANES, narrow, real, vadd, vec, vgather, vif_nan, vload, vmax, vmin, vset, vstore, vsum,
+    LANES, narrow, real, vadd, vall_finite, vec, vgather, vif_nan, vload, vset, vstore, vsum,
     wadd, wdiv, wide, widen, wmul,
 )
 
@@ -20,64 +23,6 @@ cdef enum:
     LINE = 64
     CACHED_BYTES = 256 * 1024
     TASK_VALUES = 128 * 1024
-
-
-cdef inline wide weighted_sum(const vec* rows, const double* weights, Py_ssize_t n) noexcept nogil:
-    cdef wide a = widen(vset(0)), b = a, c = a, d = a
-    cdef Py_ssize_t i
-    for i in range(0, n - 3, 4):
-        a = wadd(a, wmul(widen(rows[i]), weights[i]))
-        b = wadd(b, wmul(widen(rows[i + 1]), weights[i + 1]))
-        c = wadd(c, wmul(widen(rows[i + 2]), weights[i + 2]))
-        d = wadd(d, wmul(widen(rows[i + 3]), weights[i + 3]))
-    for i in range(n & -4, n):
-        a = wadd(a, wmul(widen(rows[i]), weights[i]))
-    return wadd(wadd(a, b), wadd(c, d))
-
-
-cdef inline wide sparse_sum(const vec* rows, const double* weights, Py_ssize_t n) noexcept nogil:
-    """Skips zero weights, since they may belong to infinities."""
-    cdef wide total = widen(vset(0))
-    cdef Py_ssize_t i
-    for i in range(n):
-        if weights[i] > 0:
-            total = wadd(total, wmul(widen(rows[i]), weights[i]))
-    return total
-
-
-cdef inline vec select(const vec* rows, Py_ssize_t n, Py_ssize_t rank) noexcept nogil:
-    """The value of one rank, from two sorted halves."""
-    cdef Py_ssize_t i, half = n // 2
-    cdef const vec* upper = rows + half
-    cdef vec value = rows[rank - (n - half)] if rank >= n - half else vset(-INFINITY)
-    if rank >= half:
-        value = vmax(value, upper[rank - half])
-    for i in range(max(0, rank - (n - half) + 1), min(rank + 1, half)):
-        value = vmax(value, vmin(rows[i], upper[rank - i]))
-    return value
-
-
-cdef inline wide trimmed_sum(
-    const vec* rows, Py_ssize_t n, Py_ssize_t low, Py_ssize_t high
-) noexcept nogil:
-    """The sum without the `low` smallest and `high` largest, from two sorted halves.
-
-    Pair the `low` smallest of one half with those of the other in reverse: the
-    smaller of each pair are the `low` smallest of all. Needs low + high <= n // 2.
-    """
-    cdef Py_ssize_t i, half = n // 2
-    cdef const vec* upper = rows + half
-    cdef wide first = widen(vset(0)), second = first
-    for i in range(low):
-        first = wadd(first, widen(vmax(rows[i], upper[low - 1 - i])))
-    for i in range(high):
-        second = wadd(second, widen(vmin(rows[half - 1 - i], rows[n - high + i])))
-    for i in range(low, half - high):
-        first = wadd(first, widen(rows[i]))
-        second = wadd(second, widen(upper[i]))
-    if n % 2:
-        second = wadd(second, widen(upper[half - high]))
-    return wadd(first, second)
 
 
 cdef inline bint copy_tiles(
@@ -174,29 +119,38 @@ cdef class _RankSum(Job):
                 total = vadd(total, value)
         return isnan(vsum(total))
 
-    cdef void reduce_whole(
-        self, vec* rows, Ahead* ahead, Py_ssize_t draw, Py_ssize_t column
+    cdef bint reduce_whole(
+        self, vec* rows, const real* counts, Ahead* ahead, Py_ssize_t draw, Py_ssize_t column
     ) noexcept nogil:
-        """Average a tile as if it had no NaN."""
+        """Average a tile as if it had no NaN. Return whether that left it fully sorted.
+
+        `counts` is NULL, or has each lane's count of values that were not NaN.
+        """
         cdef Py_ssize_t n = self.n, low = self.low, m
         cdef wide total
         if self.halves_suffice:
             fetch(ahead)
             sort(rows, n // 2, ahead)
             sort(rows + n // 2, n - n // 2, ahead)
-            self.store(0, draw, column, self.sum_halves(rows))
-        else:
-            sort(rows, n, ahead)
-            for m in range(self.weights.shape[0]):
-                if self.dense:
-                    total = weighted_sum(rows + low, &self.weights[m, low], n - low - self.high)
-                else:
-                    total = sparse_sum(rows, &self.weights[m, 0], n)
-                self.store(m, draw, column, total)
+            if self.store(0, draw, column, self.sum_halves(rows)):
+                return False
+            merge_halves(rows, n)
+            self.redo_overflows(rows, counts, 0, draw, column)
+            return True
+        sort(rows, n, ahead)
+        for m in range(self.weights.shape[0]):
+            if self.dense:
+                total = weighted_sum(rows + low, &self.weights[m, low], n - low - self.high)
+            else:
+                total = sparse_sum(rows, &self.weights[m, 0], n)
+            if not self.store(m, draw, column, total):
+                self.redo_overflows(rows, counts, m, draw, column)
+        return True
 
-    cdef void store(
+    cdef inline bint store(
         self, Py_ssize_t m, Py_ssize_t draw, Py_ssize_t column, wide total
     ) noexcept nogil:
+        """Write a tile's means, and say whether all are finite."""
         cdef vec result = narrow(wdiv(total, self.totals[m]))
         cdef real[LANES] lanes
         cdef Py_ssize_t lane
@@ -206,6 +160,19 @@ cdef class _RankSum(Job):
             vstore(lanes, result)
             for lane in range(self.n_columns - column):
                 self.out[m, draw, column + lane] = lanes[lane]
+        return vall_finite(result)
+
+    cdef void redo_overflows(
+        self, const vec* rows, const real* counts, Py_ssize_t m, Py_ssize_t draw, Py_ssize_t column
+    ) noexcept nogil:
+        cdef Py_ssize_t lane
+        for lane in range(min(<Py_ssize_t>LANES, self.n_columns - column)):
+            if counts != NULL and counts[lane] < self.n:
+                continue
+            if not isfinite(self.out[m, draw, column + lane]):
+                self.out[m, draw, column + lane] = <real>careful_mean(
+                    <const real*>rows + lane, LANES, &self.weights[m, 0], self.n, self.totals[m]
+                )
 
     cdef void reduce_gapped(
         self, vec* rows, Ahead* ahead, Py_ssize_t draw, Py_ssize_t column
@@ -214,6 +181,7 @@ cdef class _RankSum(Job):
         cdef Py_ssize_t n = self.n, i, m, lane, count
         cdef Py_ssize_t n_lanes = min(<Py_ssize_t>LANES, self.n_columns - column)
         cdef real[LANES] counts
+        cdef const double* weights
         cdef vec present = vset(0)
         cdef bint any_whole = False, any_spare = False
         for i in range(n):
@@ -226,8 +194,7 @@ cdef class _RankSum(Job):
             any_spare |= count < n and self.spare_at[count] >= 0
 
         if any_whole:
-            self.reduce_whole(rows, ahead, draw, column)
-            if any_spare and self.halves_suffice:
+            if not self.reduce_whole(rows, counts, ahead, draw, column) and any_spare:
                 merge_halves(rows, n)
         elif any_spare:
             sort(rows, n, ahead)
@@ -237,8 +204,9 @@ cdef class _RankSum(Job):
             if count == n:
                 continue
             if self.spare_at[count] >= 0:
+                weights = &self.spare[self.spare_at[count]]
                 self.out[0, draw, column + lane] = <real>lane_mean(
-                    <const real*>rows + lane, &self.spare[self.spare_at[count]], count
+                    <const real*>rows + lane, weights, count, weights[count]
                 )
             elif not self.only_spare:
                 for m in range(self.out.shape[0]):
@@ -281,17 +249,8 @@ cdef class _RankSum(Job):
                 if gapped:
                     self.reduce_gapped(panel + tile * n, &ahead, draw, column + tile * LANES)
                 elif not self.only_spare:
-                    self.reduce_whole(panel + tile * n, &ahead, draw, column + tile * LANES)
+                    self.reduce_whole(panel + tile * n, NULL, &ahead, draw, column + tile * LANES)
             column += width
-
-
-cdef inline double lane_mean(const real* lane, const double* weights, Py_ssize_t n) noexcept nogil:
-    cdef double[4] sums = [0, 0, 0, 0]
-    cdef Py_ssize_t i
-    for i in range(n):
-        if weights[i] > 0:
-            sums[i & 3] += weights[i] * lane[i * LANES]
-    return (sums[0] + sums[1] + sums[2] + sums[3]) / weights[n]
 
 
 def rank_means(
@@ -337,28 +296,6 @@ def rank_means(
     )
 
 
-cdef inline double long_dot(const real* values, const double* weights, Py_ssize_t n) noexcept nogil:
-    """Sixteen running sums, whatever the width of a vector, so that every build agrees."""
-    cdef double[16] sums
-    cdef double total = 0
-    cdef Py_ssize_t i, j
-    for j in range(16):
-        sums[j] = 0
-    for i in range(0, n - 15, 16):
-        for j in range(16):
-            sums[j] += weights[i + j] * values[i + j]
-    for j in range(16):
-        total += sums[j]
-    for i in range(n & -16, n):
-        total += weights[i] * values[i]
-    if isnan(total):  # an infinity without weight is not to count
-        total = 0
-        for i in range(n):
-            if weights[i] > 0:
-                total += weights[i] * values[i]
-    return total
-
-
 def row_means(
     const real[:, ::1] rows, const double[:, ::1] weights, const double[::1] totals,
     Py_ssize_t first, Py_ssize_t stop, real[:, :] out,
@@ -372,8 +309,8 @@ def row_means(
     with nogil:
         for row in range(rows.shape[0]):
             for m in range(weights.shape[0]):
-                out[m, row] = <real>(
-                    long_dot(&rows[row, first], &weights[m, first], stop - first) / totals[m]
+                out[m, row] = <real>row_mean(
+                    &rows[row, first], &weights[m, first], stop - first, totals[m]
                 )
             for i from stop - 1 <= i < ragged by LANES:
                 rest = vadd(rest, vload(&rows[row, i]))

@@ -153,10 +153,20 @@ def _sorted_means(rows: Array, weights: RankWeights, out: Array) -> bool:
     if rows.dtype.char in "fd":
         kernel = _kernel(rows)
         return kernel.row_means(rows, weights.table, weights.totals, span.start, span.stop, out)
-    with np.errstate(invalid="ignore"):
-        for means, row, total in zip(out, weights.table, weights.totals, strict=True):
-            means[:] = rows[:, row > 0] @ row[row > 0] / total
+    for means, row in zip(out, weights.table, strict=True):
+        means[:] = _long_double_means(rows[:, row > 0], row[row > 0])
     return True
+
+
+def _long_double_means(rows: Array, weights: Array) -> Array:
+    """Each row is scaled by a power of two, so that its sum cannot overflow."""
+    exponents = np.frexp(np.abs(rows).max(axis=1, initial=0))[1]
+    with np.errstate(invalid="ignore"):
+        scaled = np.ldexp(rows, -exponents[:, None])
+        means = scaled @ weights / weights.sum(dtype=rows.dtype)
+    return np.ldexp(
+        np.clip(means, scaled.min(axis=1, initial=1), scaled.max(axis=1, initial=-1)), exponents
+    )
 
 
 def _kernel(values: Array) -> Any:

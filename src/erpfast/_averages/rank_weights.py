@@ -14,12 +14,18 @@ from .._base.arrays import check_trial_count
 from .._base.errors import TooFewTrials
 from .._base.types import Array
 
+_PEAK_EXPONENT = 64  # the largest of a set of fractional weights becomes about 2**64
+
 
 class RankWeights:
     """One or more sets of weights for n ranks, and what their shape allows."""
 
     def __init__(self, weights: Array) -> None:
         self.table = np.atleast_2d(weights)
+        if (self.table != np.rint(self.table)).any():
+            # A fraction of a tiny value would round to zero. A power of two changes no result.
+            exponents = np.frexp(self.table.max(axis=1, keepdims=True))[1]
+            self.table = np.ldexp(self.table, _PEAK_EXPONENT - exponents)
         self.totals = self.table.sum(axis=1)
 
     @cached_property

@@ -1,22 +1,25 @@
 """Averages that sort each time point over trials and weight it by rank."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from .._base.arrays import as_real, is_masked
 from .._base.checks import check_count, check_number
-from .._base.types import ArrayLike, Axis
+from .._base.types import ArrayLike, Axis, Reduced
 from . import rank_weights
 from .rank_weights import RankWeights, weighting
-from .reduction import reduce_sorted
+from .reduction import Draws, reduce_sorted
 
 
-def mean(a: Any) -> Any:
+def mean(a: ArrayLike | Draws) -> Reduced:
     """The plain mean over trials, for all that the other averages take."""
     if type(a) is np.ndarray and a.dtype.kind == "f" and len(a):
-        return a.mean(axis=0, dtype=np.promote_types(a.dtype, float)).astype(a.dtype.char)
-    return trim_mean(a, 0)
+        # NumPy's sum is the quicker, but overflows where the values near the largest float.
+        with suppress(FloatingPointError), np.errstate(over="raise"):
+            return a.mean(axis=0, dtype=np.promote_types(a.dtype, float)).astype(a.dtype.char)
+    return reduce_sorted(a, weighting(rank_weights.trimmed, 0, 0), 0, "propagate", False)
 
 
 def trim_mean(
