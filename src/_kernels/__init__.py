@@ -13,10 +13,11 @@ from typing import TYPE_CHECKING
 from . import runtime
 
 if TYPE_CHECKING:
-    from . import jointdiag, moments, order, permute, reweight, subspace
+    from . import influence, jointdiag, moments, order, permute, reweight, subspace
     from . import order as order32
 
 __all__ = [
+    "influence",
     "instruction_set",
     "jointdiag",
     "moments",

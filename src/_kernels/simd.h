@@ -8,6 +8,8 @@
 
 #include <math.h>
 #include <stddef.h>
+#include <stdint.h>
+#include <string.h>
 
 #ifdef ERPFAST_FLOAT32
 typedef float real;
@@ -148,6 +150,24 @@ enum { REGISTERS = 16 };
 #define vdiv OP(div)
 #define vmin OP(min)
 #define vmax OP(max)
+
+/* vand and vor work on the bits of the values. */
+#if defined(WIDTH)
+#define vand OP(and)
+#define vor OP(or)
+#else
+#define BITWISE(name, operator)                                             \
+    static inline vec name(vec a, vec b) {                                  \
+        BY_TYPE(uint32_t, uint64_t) x[LANES], y[LANES];                     \
+        memcpy(x, &a, sizeof a);                                            \
+        memcpy(y, &b, sizeof b);                                            \
+        for (int lane = 0; lane < LANES; lane++) x[lane] operator y[lane];  \
+        memcpy(&a, x, sizeof a);                                            \
+        return a;                                                           \
+    }
+BITWISE(vand, &=)
+BITWISE(vor, |=)
+#endif
 
 /* The larger of a and b, given the smaller. Before AVX-512, x86 has more ports for
  * exclusive-or than for min and max, so a network runs fastest on a mix of both ways. */

@@ -20,6 +20,8 @@ cdef extern from "simd.h" nogil:
     vec vfma(vec a, vec b, vec c)
     vec vmin(vec a, vec b)
     vec vmax(vec a, vec b)
+    vec vand(vec a, vec b)
+    vec vor(vec a, vec b)
     vec vif_nan(vec a, vec yes, vec no)
     vec vif_equal(vec a, vec b, vec yes)
     bint vany_nan(vec a)

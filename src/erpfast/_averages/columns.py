@@ -29,7 +29,7 @@ def column_means(
     """
     n = values.shape[1] if draws is None else draws.shape[1]
     n_columns = values.shape[0] * values.shape[2]
-    weights = _if_any(weighting, n) if omit else _checked(weighting, n)
+    weights = weighting.if_defined(n) if omit else _checked(weighting, n)
     suited = draws is not None or _suits_network(n, n_columns)
     if weights is not None and values.dtype.char in "fd" and suited:
         return _by_network(values, weights, weighting if omit else None, draws)
@@ -49,14 +49,6 @@ def _checked(weighting: Weighting, n: int) -> RankWeights:
     if not weights.totals[0]:
         warn(f"Mean of empty slice: proportiontocut cuts all {n} trials, so the result is NaN.")
     return weights
-
-
-def _if_any(weighting: Weighting, n: int) -> RankWeights | None:
-    """Weights for a count that may not occur, so that it must not raise or warn yet."""
-    with suppress(ValueError):
-        weights = weighting(n)
-        return weights if weights.totals[0] else None
-    return None
 
 
 def _by_network(
@@ -81,7 +73,7 @@ def _by_network(
     # A few missing values are the usual case, and their weights ride along in the first pass.
     guesses = {}
     if for_gaps is not None and out.size >= 1024:
-        likely = {count: _if_any(for_gaps, count) for count in range(max(1, n - 8), n)}
+        likely = {count: for_gaps.if_defined(count) for count in range(max(1, n - 8), n)}
         guesses = {count: row for count, row in likely.items() if row is not None}
     done = {0, *guesses}
     run(guesses, False)

@@ -5,8 +5,9 @@ Weights are not normalised: whole numbers keep sums exact until the one division
 
 import math
 from collections.abc import Callable
-from functools import cached_property, lru_cache, partial
-from typing import Any, TypeAlias
+from contextlib import suppress
+from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,10 @@ from .._base.arrays import check_trial_count
 from .._base.errors import TooFewTrials
 from .._base.types import Array
 
+_MAX_SHORT = 1 << 13  # many sets of up to this many weights are remembered
+_MAX_REMEMBERED = 1 << 21  # and two sets of up to this many, at 16 MB each
+_MAX_PRODUCT_TERMS = 8  # a product of more counts than this might overflow
+_NEGLIGIBLE = 1e-200  # smaller weights become zero, since subnormal products are slow
 _PEAK_EXPONENT = 64  # the largest of a set of fractional weights becomes about 2**64
 
 
@@ -29,6 +34,11 @@ class RankWeights:
         self.totals = self.table.sum(axis=1)
 
     @cached_property
+    def shares(self) -> Array:
+        """The first set of weights, divided by its total."""
+        return self.table[0] / self.totals[0]
+
+    @cached_property
     def span(self) -> slice:
         """The ranks from the first to the last that has any weight."""
         used = self.table.max(axis=0) > 0
@@ -41,15 +51,27 @@ class RankWeights:
         return bool((inside == inside[:, :1]).all())
 
 
-Weighting: TypeAlias = Callable[[int], RankWeights]
+class Weighting(NamedTuple):
+    """A formula with its settings. Call it with a count of values to get their weights."""
+
+    formula: Callable[..., Array]
+    settings: tuple[object, ...] = ()
+
+    def __call__(self, n: int) -> RankWeights:
+        # For one long vector the weights cost as much as the sort, so they are remembered.
+        if self.formula is given or n > _MAX_REMEMBERED:
+            return _build(self.formula, n, *self.settings)
+        return (_short if n <= _MAX_SHORT else _long)(self.formula, n, *self.settings)
+
+    def if_defined(self, n: int) -> RankWeights | None:
+        """Weights for a count that may not occur, so that it must not raise or warn yet."""
+        with suppress(ValueError):
+            weights = self(n)
+            return weights if weights.totals[0] else None
+        return None
 
 
-def weighting(formula: Callable[..., Array], *settings: Any) -> Weighting:
-    """The formula as a function of n alone. For a long vector it costs as much as the sort."""
-    return partial(_remembered, formula, settings)
-
-
-def _build(formula: Callable[..., Array], n: int, *settings: Any) -> RankWeights:
+def _build(formula: Callable[..., Array], n: int, *settings: object) -> RankWeights:
     return RankWeights(formula(n, *settings))
 
 
@@ -57,19 +79,15 @@ _short = lru_cache(maxsize=32, typed=True)(_build)
 _long = lru_cache(maxsize=2, typed=True)(_build)
 
 
-def _remembered(formula: Callable[..., Array], settings: tuple[Any, ...], n: int) -> RankWeights:
-    return (_short if n <= 1 << 13 else _long if n <= 1 << 21 else _build)(formula, n, *settings)
-
-
 def _too_big(low: float, high: float) -> ValueError:
-    given = low if low == high else (low, high)
+    shown = low if low == high else (low, high)
     largest = max(low, high)
     way_out = (
         f"for {largest:g}%, pass {largest / 100:g}"
         if 1 <= largest < 50
         else "it is cut from each end, so keep it under 0.5"
     )
-    return ValueError(f"Proportion too big. proportiontocut={given} leaves no trials; {way_out}.")
+    return ValueError(f"Proportion too big. proportiontocut={shown} leaves no trials; {way_out}.")
 
 
 def trimmed(n: int, low: float, high: float) -> Array:
@@ -104,7 +122,7 @@ def tl(n: int, low: int, high: int) -> Array:
     check_trial_count(n, low + high + 1, f"tl_mean with trim={low if low == high else (low, high)}")
     weights = np.zeros(n)
     kept = weights[low : n - high]
-    if low + high <= 8:
+    if low + high <= _MAX_PRODUCT_TERMS:
         kept[:] = 2.0 ** (-(low + high) * (n // 2).bit_length())
         for j in range(low):
             kept *= np.arange(low - j, n - high - j, dtype=float)
@@ -119,7 +137,7 @@ def tl(n: int, low: int, high: int) -> Array:
         kept[peak] = 1
         kept[peak + 1 :] = np.cumprod(ratio[peak:])
         kept[:peak] = np.cumprod(1 / ratio[:peak][::-1])[::-1]
-    kept[kept < 1e-200] = 0  # subnormal products are slow
+    kept[kept < _NEGLIGIBLE] = 0
     return weights
 
 
@@ -137,3 +155,10 @@ def tanh(n: int, k: float | None, s: float) -> Array:
         np.maximum(rising - s, 0, out=rising)
     weights[half:] = weights[: n - half][::-1]
     return weights
+
+
+def given(n: int, table: Array) -> Array:
+    """The user's own weights, which fit one count only."""
+    if n != table.shape[-1]:
+        raise ValueError(f"weights needs one entry for each of {n} trials; got {table.shape}.")
+    return table

@@ -1,16 +1,18 @@
 """Averages that sort each time point over trials and weight it by rank."""
 
+import inspect
+from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
+from functools import partial
 
 import numpy as np
 
-from .._base.arrays import as_real, is_masked
-from .._base.checks import check_count, check_number
-from .._base.types import ArrayLike, Axis, Reduced
-from . import rank_weights
-from .rank_weights import RankWeights, weighting
-from .reduction import Draws, reduce_sorted
+from .._base.arrays import is_masked
+from .._base.checks import check_option
+from .._base.types import ArrayLike, AverageFunction, Axis, Reduced
+from . import rank_settings
+from .rank_weights import Weighting
+from .reduction import NAN_POLICIES, Draws, reduce_sorted
 
 
 def mean(a: ArrayLike | Draws) -> Reduced:
@@ -19,7 +21,7 @@ def mean(a: ArrayLike | Draws) -> Reduced:
         # NumPy's sum is the quicker, but overflows where the values near the largest float.
         with suppress(FloatingPointError), np.errstate(over="raise"):
             return a.mean(axis=0, dtype=np.promote_types(a.dtype, float)).astype(a.dtype.char)
-    return reduce_sorted(a, weighting(rank_weights.trimmed, 0, 0), 0, "propagate", False)
+    return reduce_sorted(a, rank_settings.trimmed(0), 0, "propagate", False)
 
 
 def trim_mean(
@@ -29,7 +31,7 @@ def trim_mean(
     *,
     nan_policy: str = "propagate",
     keepdims: bool = False,
-) -> Any:
+) -> Reduced:
     """Average after cutting ``int(proportiontocut * n)`` values from each end.
 
     This agrees with `scipy.stats.trim_mean`, except that a negative proportion is
@@ -59,8 +61,7 @@ def trim_mean(
     >>> float(trim_mean([1, 2, 3, 4, 500], 0.2))
     3.0
     """
-    low, high = _proportions(proportiontocut)
-    return reduce_sorted(a, weighting(rank_weights.trimmed, low, high), axis, nan_policy, keepdims)
+    return reduce_sorted(a, rank_settings.trimmed(proportiontocut), axis, nan_policy, keepdims)
 
 
 def winsorized_mean(
@@ -70,7 +71,7 @@ def winsorized_mean(
     *,
     nan_policy: str = "propagate",
     keepdims: bool = False,
-) -> Any:
+) -> Reduced:
     """Average after clipping ``int(proportiontocut * n)`` values at each end to the next one.
 
     A proportion of 0.5 gives the median. The arguments are those of `trim_mean`.
@@ -80,15 +81,12 @@ def winsorized_mean(
     >>> float(winsorized_mean([1, 2, 3, 7, 500], 0.2))  # the mean of 2, 2, 3, 7, 7
     4.2
     """
-    low, high = _proportions(proportiontocut)
-    return reduce_sorted(
-        a, weighting(rank_weights.winsorized, low, high), axis, nan_policy, keepdims
-    )
+    return reduce_sorted(a, rank_settings.winsorized(proportiontocut), axis, nan_policy, keepdims)
 
 
 def median(
     a: ArrayLike, axis: Axis = 0, *, nan_policy: str = "propagate", keepdims: bool = False
-) -> Any:
+) -> Reduced:
     """Take the median, over axis 0 unless told otherwise (unlike `numpy.median`).
 
     The arguments are those of `trim_mean`.
@@ -98,7 +96,7 @@ def median(
     >>> median([[1, 10], [2, 30], [9, 20]])
     array([ 2., 20.])
     """
-    return reduce_sorted(a, weighting(rank_weights.middle), axis, nan_policy, keepdims)
+    return reduce_sorted(a, rank_settings.middle(), axis, nan_policy, keepdims)
 
 
 def tl_mean(
@@ -108,7 +106,7 @@ def tl_mean(
     axis: Axis = 0,
     nan_policy: str = "propagate",
     keepdims: bool = False,
-) -> Any:
+) -> Reduced:
     """Take the trimmed L-mean: rank i of n has weight ``C(i - 1, trim) * C(n - i, trim)``.
 
     This is the mean of the medians of all subsets of ``2 * trim + 1`` trials, and needs
@@ -124,9 +122,7 @@ def tl_mean(
     >>> float(tl_mean([1, 2, 3, 7, 500]))  # weights 0, 3, 4, 3, 0
     3.9
     """
-    hint = "trim counts trials; for a proportion, use trim_mean."
-    low, high = (check_count("trim", end, 0, hint=hint) for end in _ends("trim", trim))
-    return reduce_sorted(a, weighting(rank_weights.tl, low, high), axis, nan_policy, keepdims)
+    return reduce_sorted(a, rank_settings.tl(trim), axis, nan_policy, keepdims)
 
 
 def tanh_mean(
@@ -137,7 +133,7 @@ def tanh_mean(
     axis: Axis = 0,
     nan_policy: str = "propagate",
     keepdims: bool = False,
-) -> Any:
+) -> Reduced:
     """Average with weight ``max(0, tanh(k * min(i, n + 1 - i)) - s)`` on rank i of n.
 
     The other arguments are those of `trim_mean`.
@@ -154,14 +150,12 @@ def tanh_mean(
     >>> round(float(tanh_mean([1, 2, 3, 7, 500], k=0.5, s=0.5)), 2)
     3.85
     """
-    slope = None if k is None else check_number("k", k, 0, strict=True)
-    shift = check_number("s", s, high=1, strict=True)
-    return reduce_sorted(a, weighting(rank_weights.tanh, slope, shift), axis, nan_policy, keepdims)
+    return reduce_sorted(a, rank_settings.tanh(k, s), axis, nan_policy, keepdims)
 
 
 def rank_weighted_mean(
     a: ArrayLike, weights: ArrayLike, *, axis: Axis = 0, keepdims: bool = False
-) -> Any:
+) -> Reduced:
     """Average with your own weight for each rank, from the lowest value to the highest.
 
     A NaN spoils its own time point. The other arguments are those of `trim_mean`.
@@ -177,42 +171,40 @@ def rank_weighted_mean(
     >>> rank_weighted_mean([30, 10, 20], [[1, 0, 0], [0, 1, 1]])
     array([10., 25.])
     """
-    table = np.array(as_real(weights, "weights"), dtype=float, order="C")
-    if table.ndim not in (1, 2) or table.size == 0:
-        raise ValueError(f"weights must have shape (n,) or (m, n); got {table.shape}.")
-    peak = table.max(axis=-1, keepdims=True)
-    if not (table.min() >= 0 and np.isfinite(peak).all() and peak.all()):
-        raise ValueError(
-            "weights must be finite and not negative, with a positive one in each set; got "
-            f"{np.array2string(table, threshold=12)}."
-        )
+    weighting = rank_settings.given(weights)
     if is_masked(a):
         raise ValueError(
             "a has masked values, but the weights fit one count of trials only. Fill them, or use "
             "an average such as tl_mean, whose weights follow the count."
         )
-    table = np.ldexp(table, 1 - np.frexp(peak)[1])
-
-    def given(n: int) -> RankWeights:
-        if n != table.shape[-1]:
-            raise ValueError(f"weights needs one entry for each of {n} trials; got {table.shape}.")
-        return RankWeights(table)
-
-    return reduce_sorted(a, given, axis, "propagate", keepdims, len(table) * (table.ndim == 2))
+    n_sets = np.shape(weights)[0] if np.ndim(weights) == 2 else 0
+    return reduce_sorted(a, weighting, axis, "propagate", keepdims, n_sets)
 
 
-def _ends(name: str, value: Any) -> tuple[Any, Any]:
-    if isinstance(value, np.ndarray):
-        value = value[()] if value.ndim == 0 else tuple(value)
-    if not isinstance(value, tuple | list):
-        return value, value
-    if len(value) != 2:
-        raise ValueError(f"{name} must be one number or a (low, high) pair; got {value!r}.")
-    return value[0], value[1]
+_WEIGHTINGS: dict[AverageFunction, Callable[..., Weighting]] = {
+    mean: partial(rank_settings.trimmed, 0),
+    trim_mean: rank_settings.trimmed,
+    winsorized_mean: rank_settings.winsorized,
+    median: rank_settings.middle,
+    tl_mean: rank_settings.tl,
+    tanh_mean: rank_settings.tanh,
+    rank_weighted_mean: rank_settings.given,
+}
 
 
-def _proportions(proportiontocut: Any) -> tuple[float, float]:
-    ends = _ends("proportiontocut", proportiontocut)
-    for end in ends:
-        check_number("proportiontocut", end, 0)
-    return ends
+def weighting_of(average: AverageFunction) -> Weighting:
+    """The weights of one of these averages over trials, or of a partial with its settings."""
+    function = average.func if isinstance(average, partial) else average
+    if function not in _WEIGHTINGS:
+        raise ValueError(f"average must be a rank-weighted mean, such as tl_mean; got {average!r}.")
+    call = inspect.signature(average).bind(a=None)
+    call.apply_defaults()
+    settings = {name: value for name, value in call.arguments.items() if name != "a"}
+    check_option("nan_policy", settings.pop("nan_policy", "propagate"), NAN_POLICIES)
+    axis, keepdims = settings.pop("axis", 0), settings.pop("keepdims", False)
+    if axis != 0 or keepdims or np.ndim(settings.get("weights", ())) > 1:
+        raise ValueError(
+            "average must reduce the trials to one waveform, with axis=0, keepdims=False and one "
+            f"set of weights; got {average!r}."
+        )
+    return _WEIGHTINGS[function](**settings)

@@ -14,6 +14,8 @@ from .._base.types import Array, Axis
 from .columns import column_means
 from .rank_weights import Weighting
 
+NAN_POLICIES = ("propagate", "omit", "raise")
+
 
 class Draws(NamedTuple):
     """Stands in for an array, to average ``trials[draw]`` for each draw without copying it."""
@@ -26,7 +28,7 @@ def reduce_sorted(
     a: Any, weighting: Weighting, axis: Axis, nan_policy: str, keepdims: bool, n_sets: int = 0
 ) -> Any:
     """Sort along ``axis`` and weight by rank. ``n_sets`` weight sets add a leading axis."""
-    check_option("nan_policy", nan_policy, ("propagate", "omit", "raise"))
+    check_option("nan_policy", nan_policy, NAN_POLICIES)
     draws = None
     if isinstance(a, Draws):
         a, draws = a.trials, np.ascontiguousarray(a.draws, np.intp)

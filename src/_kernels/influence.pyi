@@ -1,0 +1,5 @@
+from .._base.types import Array
+
+def pseudo_trials(
+    trials: Array, members: Array, shares: Array, slopes: Array
+) -> tuple[Array, Array]: ...
