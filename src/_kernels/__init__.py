@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 from . import runtime
 
 if TYPE_CHECKING:
-    from . import influence, jointdiag, moments, order, permute, reweight, subspace
+    from . import influence, jointdiag, moments, order, permute, residuals, reweight, subspace
     from . import order as order32
 
 __all__ = [
@@ -24,6 +24,7 @@ __all__ = [
     "order",
     "order32",
     "permute",
+    "residuals",
     "reweight",
     "runtime",
     "subspace",

@@ -54,7 +54,7 @@ foreach bits, precision : {'64': [], '32': ['-DERPFAST_FLOAT32']}
 endforeach
 
 # Each kernel is built once per instruction set; a name that ends in 32 is the float32 build.
-sources = ['influence', 'jointdiag', 'moments', 'order', 'permute', 'reweight', 'subspace']
+sources = ['influence', 'jointdiag', 'moments', 'order', 'permute', 'residuals', 'reweight', 'subspace']
 kernels = ['order32'] + sources
 
 # One copy of Cython's memoryview code serves every kernel, which shortens the build.

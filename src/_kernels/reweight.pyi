@@ -1,14 +1,17 @@
 from .._base.types import Array
 
-def pool_power(trials: Array, basis: Array, shares: Array) -> tuple[Array, Array]: ...
-def weigh(
-    trials: Array, knots: Array, basis: Array, gains: Array, *, in_place: bool
-) -> tuple[Array, Array]: ...
-def scale_rows(
-    trials: Array,
-    by_channel: Array,
-    by_sample: Array,
-    out: Array,
-    about: Array | None = None,
-    offsets: Array | None = None,
-) -> None: ...
+N_KNOTS: int
+
+def local_power(signals: Array, edges: Array, pooling: Array, steps: Array) -> Array: ...
+def pool(power: Array, factors: Array, cap: float, band_shares: Array) -> tuple[Array, Array]: ...
+def average(
+    signals: Array,
+    starts: Array,
+    lower: Array,
+    rises: Array,
+    by_band: Array,
+    by_moment: Array,
+    shared: Array,
+    *,
+    with_influences: bool,
+) -> tuple[Array, Array | None]: ...

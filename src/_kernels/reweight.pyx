@@ -1,172 +1,175 @@
-"""The adaptive mean's passes over (trials, channels, samples): pool power, weigh, and scale.
+"""The adaptive mean's passes over band signals, of shape (members, channels, samples).
 
-Weights vary smoothly along a row, so they are held at a few knots. A basis of shape
-(knots, samples) carries power to the knots, and weights back from them.
+A row holds the bands one after the other. Powers and weights are kept at a few knots in each
+band, and matrices of shape (bands * knots, samples) carry them to and from the samples.
 """
 
 import numpy as np
 
 cimport cython
+from libc.string cimport memcpy
 
-from .rows cimport (
-    Trials, add_scaled, centre, dot, fill, padded, read_row, row_start, view_trials, write_row,
-)
-from .runtime cimport Job
-from .simd cimport LANES, prefetch, vadd, vec, vfma, vload, vmul, vset, vstore
+from .rows cimport fill, padded
+from .runtime cimport Job, carve
+from .simd cimport LANES, vadd, vdiv, vec, vfma, vload, vmul, vset, vstore
 
 
 cdef enum:
-    BLOCK = 16  # samples; every padded row is whole blocks
-    VECTORS = BLOCK // LANES
-    AHEAD = 400  # how many samples' work it takes for a row to arrive from memory
+    KNOTS = 8  # in each band: whole vectors, on any instruction set
+    VECTORS = KNOTS // LANES
 
-
-cdef pad(rows):
-    wide = np.zeros((len(rows), padded(rows.shape[1])))
-    wide[:, :rows.shape[1]] = rows
-    return wide
-
-
-cdef find_spans(used):
-    """Where the true values of each row start and stop."""
-    return np.stack([used.argmax(axis=1), used.shape[1] - used[:, ::-1].argmax(axis=1)], axis=1)
+N_KNOTS = KNOTS
 
 
 @cython.final
-cdef class _Power(Job):
-    cdef Trials trials
-    cdef const double[:, ::1] basis, shares
-    cdef const Py_ssize_t[:, ::1] spans
-    cdef double[:, :, ::1] by_knot
-    cdef double[:, ::1] by_sample
+cdef class _Powers(Job):
+    cdef const double[:, :, ::1] signals, steps
+    cdef const double[:, ::1] pooling
+    cdef const Py_ssize_t[::1] edges
+    cdef double[:, :, :, ::1] out
 
-    cdef void work(self, Py_ssize_t trial, void* scratch) noexcept nogil:
-        cdef Trials trials = self.trials
-        cdef Py_ssize_t n = padded(trials.n_times), lead = 1 + AHEAD // n, channel, knot, t, start
-        cdef double* row = <double*>scratch
-        cdef double* by_sample = &self.by_sample[trial, 0]
-        cdef const char* ahead
-        cdef vec share, square
-        fill(row, trials.n_times, n, 0)
-        for channel in range(trials.n_channels):
-            read_row(&trials, trial, channel, row)
-            ahead = row_start(&trials, trial, min(channel + lead, trials.n_channels - 1))
-            share = vset(self.shares[trial, channel])
-            for t from 0 <= t < n by LANES:
-                prefetch(ahead + t * trials.time_stride)
-                square = vmul(vload(row + t), vload(row + t))
-                vstore(row + t, square)
-                vstore(by_sample + t, vfma(share, square, vload(by_sample + t)))
-            for knot in range(self.basis.shape[0]):
-                start = self.spans[knot, 0] & -BLOCK
-                self.by_knot[trial, channel, knot] = dot(
-                    row + start, &self.basis[knot, start], padded(self.spans[knot, 1] - start)
-                )
+    cdef void work(self, Py_ssize_t member, void* scratch) noexcept nogil:
+        cdef Py_ssize_t channel, band, t, v, n_bands = self.edges.shape[0] - 1
+        cdef const double* row
+        cdef const double* pooling = &self.pooling[0, 0]
+        cdef vec[VECTORS] sums
+        cdef vec square
+        for channel in range(self.signals.shape[1]):
+            row = &self.signals[member, channel, 0]
+            for band in range(n_bands):
+                for v in range(VECTORS):
+                    sums[v] = vset(0)
+                for t in range(self.edges[band], self.edges[band + 1]):
+                    square = vset(row[t] * row[t])
+                    for v in range(VECTORS):
+                        sums[v] = vfma(square, vload(pooling + t * KNOTS + v * LANES), sums[v])
+                for v in range(VECTORS):
+                    vstore(&self.out[member, channel, band, v * LANES], sums[v])
+            memcpy(
+                &self.out[member, channel, n_bands, 0], &self.steps[member, channel, 0],
+                KNOTS * sizeof(double),
+            )
 
 
-def pool_power(trials, basis, shares):
-    """Return the squares times basis.T, and summed over channels by shares (trials, channels)."""
-    cdef _Power job = _Power()
-    cdef Py_ssize_t n_trials = trials.shape[0], n_channels = trials.shape[1], n = trials.shape[2]
-    by_knot = np.empty((n_trials, n_channels, len(basis)))
-    by_sample = np.zeros((n_trials, padded(n)))
-    job.trials, job.basis, job.spans = view_trials(trials), pad(basis), find_spans(basis != 0)
-    job.shares, job.by_knot, job.by_sample = shares, by_knot, by_sample
-    job.run(n_trials, n_channels * (n + 50.0), padded(n) * sizeof(double))
-    return by_knot, by_sample[:, :n]
+def local_power(signals, edges, pooling, steps):
+    """Return (members, channels, bands + 1, knots): the squares times pooling, and then steps.
+
+    Band b has the samples from edges[b] to edges[b + 1], and pooling is (samples, knots).
+    """
+    cdef _Powers job = _Powers()
+    out = np.empty((*signals.shape[:2], len(edges), KNOTS))
+    job.signals, job.edges, job.pooling, job.steps, job.out = signals, edges, pooling, steps, out
+    job.run(len(signals), 2.0 * signals.shape[1] * signals.shape[2], 0)
+    return out
 
 
 @cython.final
-cdef class _Weigh(Job):
-    cdef Trials trials
-    cdef const double[:, ::1] basis, gains
-    cdef const Py_ssize_t[:, ::1] active  # for each block, the knots that reach it
-    cdef const double[:, :, ::1] knots
-    cdef double[:, ::1] sums, totals
-    cdef bint in_place
+cdef class _Pool(Job):
+    cdef const double[:, :, :, ::1] power
+    cdef const double[:, :, ::1] factors
+    cdef const double[::1] band_shares
+    cdef double[:, :, ::1] over_bands, over_channels
+    cdef double cap
+
+    cdef void work(self, Py_ssize_t member, void* scratch) noexcept nogil:
+        cdef Py_ssize_t channel, band, k
+        cdef double* by_channel
+        cdef double* by_band
+        cdef vec value, cap = vset(self.cap)
+        for channel in range(self.power.shape[1]):
+            by_channel = &self.over_bands[member, channel, 0]
+            for band in range(self.power.shape[2]):
+                by_band = &self.over_channels[member, band, 0]
+                for k from 0 <= k < KNOTS by LANES:
+                    value = vload(&self.power[member, channel, band, k])
+                    value = vmul(value, vset(self.factors[member, channel, band]))
+                    value = vmul(cap, vdiv(value, vadd(value, cap)))
+                    vstore(by_band + k, vadd(vload(by_band + k), value))
+                    vstore(by_channel + k, vfma(vset(self.band_shares[band]), value, vload(by_channel + k)))
+
+
+def pool(power, factors, double cap, band_shares):
+    """Multiply each band's power by its factor, and bend it to stay under the cap.
+
+    Return its sum over the bands by their shares, and its sum over the channels.
+    """
+    cdef _Pool job = _Pool()
+    n_members, n_channels, n_bands, _ = power.shape
+    over_bands = np.zeros((n_members, n_channels, KNOTS))
+    over_channels = np.zeros((n_members, n_bands, KNOTS))
+    job.power, job.factors, job.cap, job.band_shares = power, factors, cap, band_shares
+    job.over_bands, job.over_channels = over_bands, over_channels
+    job.run(n_members, 10.0 * n_channels * n_bands, 0)
+    return over_bands, over_channels
+
+
+@cython.final
+cdef class _Average(Job):
+    cdef const double[:, :, ::1] signals, by_band, by_moment, shared
+    cdef const Py_ssize_t[::1] starts, lower
+    cdef const double[::1] rises
+    cdef double[:, :, ::1] means, influences
+    cdef bint with_influences
+
+    cdef void weigh(self, Py_ssize_t member, Py_ssize_t channel, double* knots, double* weights) noexcept nogil:
+        cdef Py_ssize_t band, k, t
+        cdef const double* by_moment = &self.by_moment[member, channel, 0]
+        cdef const double* shared = &self.shared[member, 0, 0]
+        cdef const Py_ssize_t* lower = &self.lower[0]
+        cdef const double* rises = &self.rises[0]
+        cdef vec by_band
+        for band in range(self.by_band.shape[2]):
+            by_band = vset(self.by_band[member, channel, band])
+            for k from 0 <= k < KNOTS by LANES:
+                vstore(knots + band * KNOTS + k, vmul(vmul(by_band, vload(by_moment + k)), vload(shared + band * KNOTS + k)))
+        for t in range(self.signals.shape[2]):
+            weights[t] = knots[lower[t]] * (1 - rises[t]) + knots[lower[t] + 1] * rises[t]
 
     cdef void work(self, Py_ssize_t channel, void* scratch) noexcept nogil:
-        cdef Trials trials = self.trials
-        cdef Py_ssize_t n = padded(trials.n_times), lead = 1 + AHEAD // n
-        cdef Py_ssize_t trial, later, block, knot, t, v
-        cdef const Py_ssize_t* active = &self.active[0, 0]
-        cdef const double* basis = &self.basis[0, 0]
-        cdef double* row = <double*>scratch
-        cdef double* sums = row + n
-        cdef double* totals = sums + n
-        cdef const double* gains
-        cdef const double* knots
-        cdef const char* ahead
-        cdef vec[VECTORS] weights
-        cdef vec weight, value
-        fill(row, 0, 3 * n, 0)
-        for trial in range(trials.n_trials):
-            read_row(&trials, trial, channel, row)
-            later = min(trial + lead, trials.n_trials - 1)
-            ahead = row_start(&trials, later, channel)
-            prefetch(&self.knots[later, channel, 0])
-            gains, knots = &self.gains[trial, 0], &self.knots[trial, channel, 0]
-            for block in range(n // BLOCK):
-                for v in range(VECTORS):
-                    weights[v] = vset(0)
-                for knot in range(active[2 * block], active[2 * block + 1]):
-                    for v in range(VECTORS):
-                        value = vload(basis + knot * n + block * BLOCK + v * LANES)
-                        weights[v] = vfma(vset(knots[knot]), value, weights[v])
-                for v in range(VECTORS):
-                    t = block * BLOCK + v * LANES
-                    prefetch(ahead + t * trials.time_stride)
-                    weight = vmul(weights[v], vload(gains + t))
-                    value = vmul(weight, vload(row + t))
-                    vstore(row + t, value)
-                    vstore(sums + t, vadd(vload(sums + t), value))
-                    vstore(totals + t, vadd(vload(totals + t), weight))
-            if self.in_place:
-                write_row(&trials, trial, channel, row)
-        for t in range(trials.n_times):
-            self.sums[channel, t], self.totals[channel, t] = sums[t], totals[t]
-
-
-def weigh(trials, knots, basis, gains, *, bint in_place):
-    """Return the weighted sum over trials, and the sum of the weights.
-
-    The weights are knots (trials, channels, knots) times basis, times gains (trials, samples).
-    With in_place, trials is left holding the weighted values.
-    """
-    cdef _Weigh job = _Weigh()
-    cdef Py_ssize_t n_channels = trials.shape[1], n = trials.shape[2]
-    sums, totals = np.empty((2, n_channels, n))
-    basis = pad(basis)
-    job.trials, job.knots, job.basis, job.gains = view_trials(trials), knots, basis, pad(gains)
-    job.active = find_spans(basis.reshape(len(basis), -1, BLOCK).any(axis=2).T)
-    job.sums, job.totals, job.in_place = sums, totals, in_place
-    job.run(n_channels, trials.shape[0] * (n + 50.0), 3 * padded(n) * sizeof(double))
-    return sums, totals
-
-
-def scale_rows(
-    trials, const double[::1] by_channel, const double[::1] by_sample, out,
-    const double[:, ::1] about=None, const double[:, :] offsets=None,
-):
-    """Fill out with the rows times both factors, and zeros after. It runs on the caller's thread.
-
-    With `about`, each row is first taken less that, and given its mean from offsets.
-    """
-    cdef Trials source = view_trials(trials), target = view_trials(out)
-    cdef Py_ssize_t n = source.n_times, trial, channel, t
-    cdef double[::1] scratch = np.zeros(padded(target.n_times))
-    cdef double* row = &scratch[0]
-    cdef double factor, offset = 0
-    cdef bint residuals = about is not None
-    with nogil:
-        for trial in range(source.n_trials):
-            for channel in range(source.n_channels):
-                read_row(&source, trial, channel, row)
-                if residuals:
-                    add_scaled(row, &about[channel, 0], -1, n)
-                    centre(row, n)
-                    offset = offsets[trial, channel]
-                factor = by_channel[channel]
+        cdef Py_ssize_t group, member, t, n = self.signals.shape[2]
+        cdef double* weights = <double*>carve(&scratch, n * sizeof(double))
+        cdef double* totals = <double*>carve(&scratch, n * sizeof(double))
+        cdef double* knots = <double*>scratch
+        cdef const double* row
+        cdef double* mean
+        cdef double* out
+        for group in range(self.starts.shape[0] - 1):
+            mean = &self.means[group, channel, 0]
+            fill(totals, 0, n, 0)
+            for member in range(self.starts[group], self.starts[group + 1]):
+                row = &self.signals[member, channel, 0]
+                self.weigh(member, channel, knots, weights)
                 for t in range(n):
-                    row[t] = (row[t] + offset) * factor * by_sample[t]
-                write_row(&target, trial, channel, row)
+                    mean[t] += weights[t] * row[t]
+                    totals[t] += weights[t]
+            for t in range(n):
+                mean[t] /= totals[t]
+            if not self.with_influences:
+                continue
+            for member in range(self.starts[group], self.starts[group + 1]):
+                row, out = &self.signals[member, channel, 0], &self.influences[member, channel, 0]
+                self.weigh(member, channel, knots, weights)
+                for t in range(n):
+                    out[t] = (row[t] - mean[t]) * weights[t] / (totals[t] * ABOVE_ONE - weights[t])
+
+
+# Keeps a lone member's total above its own weight.
+cdef double ABOVE_ONE = 1 + 1e-9
+
+
+def average(signals, starts, lower, rises, by_band, by_moment, shared, *, bint with_influences):
+    """Return each group's weighted mean and, if asked, how far each member moves it.
+
+    A knot's weight is by_band[member, channel, band] * by_moment[member, channel, knot] *
+    shared[member, band, knot]. Sample t lies the share rises[t] of the way from the knot
+    lower[t], counted through all bands, to the next.
+    """
+    cdef _Average job = _Average()
+    n_members, n_channels, n = signals.shape
+    means = np.zeros((len(starts) - 1, n_channels, n))
+    influences = np.empty(signals.shape) if with_influences else None
+    job.signals, job.starts, job.lower, job.rises = signals, starts, lower, rises
+    job.by_band, job.by_moment, job.shared = by_band, by_moment, shared
+    job.means, job.influences, job.with_influences = means, influences, with_influences
+    job.run(n_channels, 2.0 * n_members * n, (2 * padded(n) + by_band.shape[2] * KNOTS) * sizeof(double))
+    return means, influences

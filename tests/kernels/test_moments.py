@@ -57,35 +57,3 @@ def test_scatter(rng, shape):
     for x in layouts(rng, shape):
         expected = twins.lagged_products(x[members].astype(float), lags)
         assert_close(_kernels.moments.scatter(x, members, lags), expected)
-
-
-@pytest.mark.parametrize("shape", SHAPES)
-def test_scale_rows(rng, shape):
-    n, c, t = shape
-    by_channel, by_sample = rng.random(c), rng.random(t)
-    about, offsets = rng.standard_normal((c, t)), rng.standard_normal((c, n)).T
-    for x in layouts(rng, shape):
-        out, residuals = np.full((n, c, t + 21), np.nan, x.dtype), x - about
-        residuals += offsets[..., None] - residuals.mean(axis=2, keepdims=True)
-        for rows, extra in [(x, ()), (residuals, (about, offsets))]:
-            _kernels.reweight.scale_rows(x, by_channel, by_sample, out, *extra)
-            assert_close(out[..., :t], rows * by_channel[:, None] * by_sample)
-            assert not out[..., t:].any()
-
-
-@pytest.mark.parametrize("shape", SHAPES)
-def test_pool_power_and_weigh(rng, shape):
-    n, c, t = shape
-    basis = rng.random((4, t)) * (np.abs(np.arange(t) - rng.integers(t, size=(4, 1))) < 20)
-    shares, knots, gains = rng.random((n, c)), rng.random((n, c, 4)), rng.random((n, t))
-    for x in layouts(rng, shape)[:2]:
-        wide = x.astype(float)
-        by_knot, by_sample = _kernels.reweight.pool_power(x, basis, shares)
-        assert_close(by_knot, wide**2 @ basis.T)
-        assert_close(by_sample, np.einsum("ic,ict->it", shares, wide**2))
-        weights = knots @ basis * gains[:, None]
-        for in_place in (False, True):
-            sums, totals = _kernels.reweight.weigh(x, knots, basis, gains, in_place=in_place)
-            assert_close(sums, (weights * wide).sum(axis=0))
-            assert_close(totals, weights.sum(axis=0))
-            assert_close(x, weights * wide if in_place else wide)

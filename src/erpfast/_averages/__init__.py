@@ -1,52 +1,92 @@
-"""Averages reduce trials to one waveform. A new one needs a file and a row in AVERAGES."""
+"""Averages reduce trials to one waveform. A new one needs a file, and a row in AVERAGES."""
 
-from collections.abc import Callable
-from functools import partial
-from typing import Any, NamedTuple
+from dataclasses import replace
 
 from .._base.checks import check_option
 from .._base.types import MethodLike
-from .adaptive import adaptive_mean
+from .._data.method import Citation, Method
+from .adaptive import adaptive_mean, adaptive_means
+from .adaptive.settings import MIN_TRIALS
+from .jackknife import rank_degrees_of_freedom, rank_pseudo_trials
 from .ranked import mean, median, rank_weighted_mean, tanh_mean, tl_mean, trim_mean, winsorized_mean
 from .weighted import weighted_mean
+from .weighted_influence import weighted_pseudo_trials
+
+LEONOWICZ = Citation(
+    "Leonowicz et al., 2005",
+    "Leonowicz, Z., Karvanen, J., & Shishkin, S. L. (2005). Trimmed estimators for robust "
+    "averaging of event-related potentials. Journal of Neuroscience Methods, 142, 17–26.",
+)
+IVANNIKOV = Citation(
+    "Ivannikov et al.",
+    "Ivannikov, A., Kärkkäinen, T., Ristaniemi, T., & Lyytinen, H. Traditional averaging, "
+    "weighted averaging, and ERPSUB for ERP denoising in EEG data: a comparison of the "
+    "convergence properties.",
+)
+
+# What the rank-weighted means have in common.
+_RANKED = Method(
+    "rank-weighted",
+    rank_weighted_mean,
+    "a rank-weighted mean",
+    LEONOWICZ,
+    pointwise=True,
+    depends_on_count=True,
+    pseudo_trials=rank_pseudo_trials,
+    degrees_of_freedom=rank_degrees_of_freedom,
+)
+
+_ROWS = [
+    Method(
+        "mean",
+        mean,
+        "the arithmetic mean",
+        pointwise=True,
+        is_linear=True,
+        pseudo_trials=lambda _, trials, rows: trials[rows],
+    ),
+    replace(_RANKED, name="median", function=median, sentence="the median"),
+    replace(_RANKED, name="trimmed", function=trim_mean, sentence="a trimmed mean"),
+    replace(_RANKED, name="winsorized", function=winsorized_mean, sentence="a Winsorized mean"),
+    # It is the mean of the medians of all triples, whose expectation no count of trials changes.
+    replace(
+        _RANKED,
+        name="tl",
+        function=tl_mean,
+        sentence="a trimmed L-mean",
+        fewest_trials=3,
+        depends_on_count=False,
+    ),
+    replace(_RANKED, name="tanh", function=tanh_mean, sentence="a tanh-weighted mean"),
+    Method(
+        "weighted",
+        weighted_mean,
+        "an inverse-variance weighted mean",
+        IVANNIKOV,
+        depends_on_count=True,
+        pseudo_trials=lambda average, trials, rows: weighted_pseudo_trials(
+            trials[rows], **getattr(average, "keywords", {})
+        ),
+    ),
+    Method(
+        "adaptive",
+        adaptive_mean,
+        "erpfast's adaptive mean",
+        fewest_trials=MIN_TRIALS,
+        mixes_channels=True,
+        joint=adaptive_means,
+    ),
+]
+AVERAGES = {row.name: row for row in _ROWS}
+CUSTOM = "custom"  # the name of a user's own function
 
 
-class Average(NamedTuple):
-    function: Callable[..., Any]
-    title: str  # for a methods paragraph
-    source: str = ""  # a key into the references
-    pointwise: bool = False  # each sample on its own; such a function also takes Draws
-    mixes_channels: bool = False
-    is_ours: bool = True
-
-    @property
-    def is_mean(self) -> bool:
-        return self.function is mean
-
-    @property
-    def root(self) -> Callable[..., Any]:
-        return self.function.func if isinstance(self.function, partial) else self.function
-
-
-AVERAGES = {
-    "mean": Average(mean, "the arithmetic mean", pointwise=True),
-    "median": Average(median, "the median", "leonowicz", pointwise=True),
-    "trimmed": Average(trim_mean, "a trimmed mean", "leonowicz", pointwise=True),
-    "winsorized": Average(winsorized_mean, "a Winsorized mean", "leonowicz", pointwise=True),
-    "tl": Average(tl_mean, "a trimmed L-mean", "leonowicz", pointwise=True),
-    "tanh": Average(tanh_mean, "a tanh-weighted mean", "leonowicz", pointwise=True),
-    "weighted": Average(weighted_mean, "an inverse-variance weighted mean", "ivannikov"),
-    "adaptive": Average(adaptive_mean, "erpfast's adaptive mean", mixes_channels=True),
-}
-
-
-def find_average(method: MethodLike) -> Average:
+def find_average(method: MethodLike) -> Method:
     """Look up a name, or describe a callable. One that is not ours might mix anything."""
     if not callable(method):
-        check_option("method", method, AVERAGES, " or a callable")
-        return AVERAGES[method]
-    given = Average(method, "a custom average", mixes_channels=True, is_ours=False)
-    if given.root is rank_weighted_mean:
-        return Average(method, "a rank-weighted mean", "leonowicz", pointwise=True)
-    row = next((row for row in AVERAGES.values() if row.function is given.root), given)
-    return row._replace(function=method)
+        return AVERAGES[check_option("method", method, AVERAGES, " or a callable")]
+    custom = Method(CUSTOM, method, "a custom average", mixes_channels=True)
+    for row in (*_ROWS, _RANKED):
+        if row.function is custom.bare_function:
+            return replace(row, function=method)
+    return custom

@@ -23,26 +23,29 @@ _BAND_POWER = 0.95  # the recording's band is taken to end where this much power
 _MAX_SLOW_POWER = 0.35  # hiss has a quarter of its power in the band's lowest quarter; EEG has more
 
 
-def find_flat_trials(trials: Array, amplitudes: Array, repeats: Array) -> Array:
+def find_flat_trials(
+    trials: Array, amplitudes: Array, repeats: Array, rows: Array | None = None
+) -> Array:
     """Mark, as (channels, trials), the rows that are constant, saturated or mere hiss.
 
     ``amplitudes`` holds each row's SD, and ``repeats`` how often a sample equals the one
-    before it. Every channel keeps at least one trial.
+    before it. They may be of some ``rows`` only. Every channel keeps at least one trial.
     """
     n_times = trials.shape[2]
+    rows = np.arange(len(trials)) if rows is None else rows
     flat = repeats == n_times - 1
     flat[flat.all(axis=1)] = False
 
     # Where every trial repeats itself, the channel is coarse or padded, and not stuck.
     repetitive = (repeats >= n_times / 2) & (repeats.min(axis=1, keepdims=True) < n_times / 4)
     for channel, trial in np.argwhere(repetitive & ~flat):
-        flat[channel, trial] = _is_stuck(trials[trial, channel])
+        flat[channel, trial] = _is_stuck(trials[rows[trial], channel])
 
     if n_times >= 2 * _MIN_STRETCH:
         for channel, highest in _levels_below_gaps(np.where(flat, np.nan, amplitudes)):
             live = ~flat[channel]
             quiet = live & (amplitudes[channel] <= highest)
-            if _is_hiss(trials[quiet, channel], trials[live & ~quiet, channel]):
+            if _is_hiss(trials[rows[quiet], channel], trials[rows[live & ~quiet], channel]):
                 flat[channel] |= quiet
     return flat
 

@@ -1,0 +1,26 @@
+from .._base.types import Array
+
+class Residuals:
+    def __init__(
+        self,
+        trials: Array,
+        members: Array,
+        starts: Array,
+        centres: Array,
+        amplitudes: Array | None = None,
+        nuisance: Array | None = None,
+    ) -> None: ...
+    def describe(self, with_own: bool) -> Array: ...
+    def split(self, edges: Array, spans: Array, rises: Array) -> tuple[Array, Array]: ...
+    def sum(
+        self, knots: Array, spans: Array | None = None, rises: Array | None = None
+    ) -> Array: ...
+    def weigh(
+        self,
+        knots: Array,
+        spans: Array,
+        rises: Array,
+        totals: Array,
+        means: Array,
+        edges: Array,
+        units: Array, rows: Array) -> Array: ...

@@ -1,0 +1,92 @@
+"""Stage 2: find mains hum, so that the weights never see it.
+
+Hum cancels in a plain mean, as its phase is random. Weights that followed it would undo that.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ..._base.arrays import reciprocal
+from ..._base.types import Array
+from . import settings
+from .gate import Gated
+from .members import Members
+
+_TINY_POWER = 1e-12  # of a channel's mean, so that a spectrum's logarithm is finite
+
+
+class Nuisance(NamedTuple):
+    """Hum and drift, which are taken out of the residuals and averaged apart from them."""
+
+    waveforms: Array  # (waveforms, times)
+    amplitudes: Array  # (members, channels, waveforms)
+    shares: Array  # of each amplitude in its group's mean
+
+    def means(self, members: Members) -> Array:
+        return members.sums(self.shares * self.amplitudes) @ self.waveforms
+
+
+def find_nuisance(members: Members, gated: Gated) -> Nuisance:
+    n_times = members.trials.shape[2]
+    n_drifts = int(gated.drift.any())
+    waveforms = np.ones((n_drifts, n_times))
+    amplitudes, shares = gated.drift[..., None][..., :n_drifts], gated.shares[..., None][..., :n_drifts]
+    if len(lines := find_lines(_quietest_residuals(members, gated))):
+        hum = _hum_waveforms(lines, n_times)
+        # Fitted to the steps between samples, in which slow noise is weak.
+        to_amplitudes = -np.diff(np.linalg.pinv(np.diff(hum), rcond=1e-6), axis=0, prepend=0, append=0)
+        own = np.array([members.trials[row] @ to_amplitudes for row in members.rows])
+        own -= (gated.centres @ to_amplitudes)[members.groups]
+        # This is the plain mean, but for the grossest artifacts.
+        plain = np.broadcast_to(members.shares(gated.wide_gate)[..., None], own.shape)
+        waveforms = np.vstack([waveforms, hum])
+        amplitudes, shares = np.dstack([amplitudes, own]), np.dstack([shares, plain])
+    return Nuisance(waveforms, np.ascontiguousarray(amplitudes), shares)
+
+
+def find_lines(residuals: Array) -> Array:
+    """The frequencies, in cycles per epoch, that stand far above their neighbours."""
+    n_trials, _, n_times = residuals.shape
+    if n_times < 2 * settings.HUM_CYCLES or not n_trials:
+        return np.empty(0)
+    spectra = np.fft.rfft(residuals * np.hanning(n_times))
+    power = (spectra.real**2 + spectra.imag**2).mean(axis=0)
+    power = power * reciprocal(power.mean(axis=1, keepdims=True)) + _TINY_POWER
+    # Each channel over its own floor, so that one humming channel shows among many.
+    pooled = (power / np.exp(np.log(power).mean(axis=1, keepdims=True))).mean(axis=0)
+    reach = settings.HUM_FLOOR_BINS
+    mirrored = np.pad(pooled, reach, "reflect")
+    height = pooled / np.sort(sliding_window_view(mirrored, 2 * reach + 1))[:, reach]
+    before, after = (
+        mirrored[reach - 1 : -reach - 1],
+        mirrored[reach + 1 : len(mirrored) - reach + 1],
+    )
+    is_line = (height > settings.HUM_HEIGHT) & (pooled > before) & (pooled >= after)
+    is_line[: settings.HUM_CYCLES] = False
+    bins = np.flatnonzero(is_line)
+    bins = bins[np.argsort(-pooled[bins])[: settings.HUM_LINES]]
+    left, right = np.log(pooled[bins] / before[bins]), np.log(pooled[bins] / after[bins])
+    return bins + (left - right) / (2 * (left + right))  # the top of a parabola
+
+
+def _quietest_residuals(members: Members, gated: Gated) -> Array:
+    """A few trials are enough, and these hold no artifact."""
+    count = np.clip(settings.HUM_ROWS // members.trials.shape[1], *settings.HUM_TRIALS)
+    candidates = np.flatnonzero(gated.teaches.any(axis=1))
+    candidates = candidates[np.argsort(gated.power[candidates].sum(axis=1))]
+    # From the better half, and about its middle: the very quietest may have the least hum too.
+    first = max(0, len(candidates) // 4 - count // 2)
+    chosen = candidates[first : first + count]
+    residuals = members.trials[members.rows[chosen]] - gated.centres[members.groups[chosen]]
+    residuals -= residuals.mean(axis=2, keepdims=True)
+    return residuals * (gated.wide_gate[chosen] / gated.scale)[..., None]
+
+
+def _hum_waveforms(lines: Array, n_times: int) -> Array:
+    """A cosine and a sine for each line, and both times a ramp, which absorbs a wrong frequency."""
+    ramp = np.linspace(-1, 1, n_times)
+    phases = 2 * np.pi * lines[:, None] * np.arange(n_times) / n_times
+    waves = np.vstack([np.cos(phases), np.sin(phases)])
+    return np.vstack([waves, ramp * waves])

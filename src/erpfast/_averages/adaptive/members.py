@@ -1,0 +1,69 @@
+"""The trials of all conditions in one list, in which a trial of two conditions stands twice."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ... import _kernels
+from ..._base.arrays import reciprocal
+from ..._base.types import Array
+from ..._data.loudness import typical_power
+from . import settings
+
+
+@dataclass(frozen=True)
+class Members:
+    trials: Array  # the recording's, of which `rows` are used
+    rows: Array
+    starts: Array  # where each group's members start, and where the last one's end
+    groups: Array  # each member's
+    n_teaching: int  # the first members, among which each trial stands once, show the noise
+
+    @classmethod
+    def of(cls, trials: Array, groups: Sequence[Array], n_teaching_groups: int) -> Members:
+        counts = [len(rows) for rows in groups]
+        starts = np.cumsum([0, *counts], dtype=np.intp)
+        rows = np.concatenate(groups).astype(np.intp)
+        codes = np.repeat(np.arange(len(groups)), counts)
+        return cls(trials, rows, starts, codes, int(starts[n_teaching_groups]))
+
+    @property
+    def counts(self) -> Array:
+        return np.diff(self.starts)
+
+    def sums(self, values: Array) -> Array:
+        """Over each group's members, which are the first axis."""
+        return np.add.reduceat(values, self.starts[:-1])
+
+    def shares(self, weights: Array) -> Array:
+        return weights / self.sums(weights)[self.groups]
+
+    def residuals(
+        self, centres: Array, amplitudes: Array | None = None, nuisance: Array | None = None
+    ) -> _kernels.residuals.Residuals:
+        """The kernel's view of the members, less their groups' centres and any nuisance."""
+        kernel = _kernels.residuals
+        return kernel.Residuals(self.trials, self.rows, self.starts, centres, amplitudes, nuisance)
+
+
+def typical(power: Array, teaches: Array, quantile: float = 0.5) -> Array:
+    """A quantile over the members, which are the first axis, of those that show the noise."""
+    shown = (power * teaches).reshape(len(power), -1)
+    return typical_power(np.ascontiguousarray(shown.T), quantile).reshape(power.shape[1:])
+
+
+def relative(power: Array, usual: Array) -> Array:
+    with np.errstate(over="ignore"):
+        return np.minimum(power * reciprocal(usual), settings.LARGEST_POWER)
+
+
+def falling(power: Array, constants: tuple[float, float], strength: Array | float = 1.0) -> Array:
+    """A weight of 1 for no power, which falls as a power of it beyond the first constant."""
+    scale, exponent = constants
+    # Logarithms are several times faster in float32, whose range the weight itself may pass.
+    logarithm = np.log((1 + power / scale).astype(np.float32))
+    root = np.exp(logarithm * np.float32(-exponent / 4) * np.float32(strength)).astype(float)
+    return np.square(np.square(root, out=root), out=root)
