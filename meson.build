@@ -11,7 +11,9 @@ py = import('python').find_installation(pure: false)
 # Meson has no patterns for what to leave out, so each folder's cache is named.
 caches = ['__pycache__']
 foreach folder : [
-  '_averages', '_base', '_cli', '_denoisers', '_io', '_io/reading', '_study',
+  '_averages', '_averages/adaptive', '_base', '_cli', '_data', '_denoisers', '_estimation',
+  '_figures', '_group', '_group/study_file', '_io', '_io/reading', '_jobs', '_report', '_run',
+  '_stats',
 ]
   caches += folder / '__pycache__'
 endforeach

@@ -31,7 +31,7 @@ def read(path, **options):
 
 
 def cut(path, **options):
-    return read(path, **{"window": WINDOW, "subtract_baseline": False} | options)
+    return read(path, **{"window": WINDOW, "for_study": True} | options)
 
 
 def names_of(reading):

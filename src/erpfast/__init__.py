@@ -1,6 +1,6 @@
 """Event-related potentials from noisy EEG and MEG trials, at about the cost of a mean."""
 
-from . import metrics, plot, simulate
+from . import metrics, plot, simulate, stats
 from ._averages.adaptive import adaptive_mean
 from ._averages.ranked import (
     median,
@@ -16,9 +16,12 @@ from ._base.config import VERSION as _VERSION
 from ._base.config import show_config
 from ._denoisers import EASA, ERPSUB, RegularizedSOBI, WaSDe, Wiener
 from ._io.reading import read_epochs
-from ._study.compare import compare
-from ._study.jobs import average, denoise
-from ._study.measure import measure
+from ._jobs.average import average
+from ._jobs.compare import compare
+from ._jobs.denoise import denoise
+from ._jobs.measure import measure
+from ._jobs.pseudo_trials import pseudo_trials
+from ._run.study import run_study
 
 __version__ = _VERSION
 __all__ = [
@@ -35,10 +38,13 @@ __all__ = [
     "median",
     "metrics",
     "plot",
+    "pseudo_trials",
     "rank_weighted_mean",
     "read_epochs",
+    "run_study",
     "show_config",
     "simulate",
+    "stats",
     "tanh_mean",
     "tl_mean",
     "trim_mean",

@@ -1,18 +1,20 @@
 """Measures of a waveform's quality. Time is the last axis, and the one that they reduce."""
 
 import math
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
 from ._base.arrays import as_real, as_trials, check_finite, check_trial_count
 from ._base.checks import check_times
-from ._base.errors import TooFewTrials
-from ._base.notices import without_warnings
-from ._base.types import Array, ArrayLike, MethodLike
+from ._base.types import Array, ArrayLike, MethodLike, Reduced
+from ._data.conditions import Conditions
+from ._data.recording import Recording
 from ._denoisers import Denoiser
-from ._study.estimator import Estimator, fit
-from ._study.recording import Recording
+from ._estimation.convergence import convergence_track
+from ._estimation.estimate import estimate as estimate_conditions
+from ._estimation.estimate import raise_flags
+from ._estimation.estimator import Estimator
 
 __all__ = [
     "baseline_snr",
@@ -31,7 +33,7 @@ def __dir__() -> list[str]:
     return __all__
 
 
-def mse(estimate: ArrayLike, truth: ArrayLike) -> Any:
+def mse(estimate: ArrayLike, truth: ArrayLike) -> Reduced:
     """Return the mean squared error.
 
     Examples
@@ -42,7 +44,7 @@ def mse(estimate: ArrayLike, truth: ArrayLike) -> Any:
     return _powers(estimate, truth)[0]
 
 
-def snr(estimate: ArrayLike, truth: ArrayLike) -> Any:
+def snr(estimate: ArrayLike, truth: ArrayLike) -> Reduced:
     """Return the power of the truth over that of the error, in dB.
 
     Examples
@@ -54,7 +56,7 @@ def snr(estimate: ArrayLike, truth: ArrayLike) -> Any:
     return _decibels(signal, error)
 
 
-def prd(estimate: ArrayLike, truth: ArrayLike) -> Any:
+def prd(estimate: ArrayLike, truth: ArrayLike) -> Reduced:
     """Return the percentage root-mean-square difference, ``100 √(Σ error² / Σ truth²)``.
 
     Examples
@@ -65,7 +67,7 @@ def prd(estimate: ArrayLike, truth: ArrayLike) -> Any:
     return 100 * np.sqrt(_ratio(*_powers(estimate, truth)))
 
 
-def baseline_snr(estimate: ArrayLike, times: ArrayLike) -> Any:
+def baseline_snr(estimate: ArrayLike, times: ArrayLike) -> Reduced:
     """Return the variance from time 0 on over the variance before it, in dB.
 
     Examples
@@ -83,7 +85,7 @@ def baseline_snr(estimate: ArrayLike, times: ArrayLike) -> Any:
     return _decibels(waveform[..., after].var(axis=-1), waveform[..., ~after].var(axis=-1))
 
 
-def correlation_snr(trials: ArrayLike) -> Any:
+def correlation_snr(trials: ArrayLike) -> Reduced:
     """Estimate one trial's SNR, as a power ratio, without knowing the signal (SNRr).
 
     It is ``A r / (1 − r) − (1 − A) / 2``, where r is the mean correlation of successive trials
@@ -105,7 +107,7 @@ def correlation_snr(trials: ArrayLike) -> Any:
     return a * _ratio(r, 1 - r) - (1 - a) / 2
 
 
-def component_snr(sources: ArrayLike) -> Any:
+def component_snr(sources: ArrayLike) -> Reduced:
     """Return the variance of the mean over the mean variance of the residuals, as a ratio.
 
     Parameters
@@ -140,20 +142,8 @@ def convergence(
     The plain mean stands in while there are too few for the method. A denoiser is refitted
     at each count, with what it chooses by cross-validation on all trials.
     """
-    recording = Recording(as_trials(trials, "trials", "convergence", 2), None, None)
-    whole = Estimator(method, denoiser)
-    later = whole.estimate(recording, recording.conditions, recording.picks)[0]
-    estimator, track = whole.settled(), []
-    with without_warnings():
-        for n in range(len(recording.trials) - 1, 0, -1):
-            first = {None: np.arange(n)}
-            try:
-                earlier = estimator.estimate(recording, first, recording.picks)[0]
-            except TooFewTrials:
-                earlier = Estimator(method, None).estimate(recording, first, recording.picks)[0]
-            track.append(mse(later, earlier))
-            later = earlier
-    return np.array(track[::-1])
+    recording = Recording.from_array(as_trials(trials, "trials", "convergence", 2))
+    return convergence_track(recording, Estimator.of(method, denoiser), recording.channels.good)
 
 
 def plus_minus_noise(
@@ -167,16 +157,20 @@ def plus_minus_noise(
     """
     data = as_trials(trials, "trials", "plus_minus_noise", 2)
     data = data[: len(data) // 2 * 2]
-    every = {None: np.arange(len(data))}
-    estimator = Estimator(method, denoiser)
-    if estimator.denoiser is not None:
-        estimator.denoiser = fit(estimator.denoiser, data, every)
-        if not estimator.denoiser._linear:  # it filters trials, and the negation follows that
-            data, estimator.denoiser = estimator.denoiser.transform(data), None
+    estimator = Estimator.of(method, denoiser)
+    if (model := estimator.denoiser) is not None:
+        fitted = model if model.__sklearn_is_fitted__() else model._clone().fit(data)
+        estimator = replace(estimator, denoiser=fitted if fitted._linear else None)
+        if not fitted._linear:  # it filters trials, and the negation follows that
+            data = fitted.transform(data)
     flipped = data.copy()
     flipped[1::2] *= -1
-    recording = Recording(flipped, None, None)
-    return estimator.estimate(recording, every, recording.picks)[0].var(axis=-1, dtype=float)
+    recording, every_trial = Recording.from_array(flipped), Conditions.all_trials(len(data))
+    result = estimate_conditions(
+        recording, every_trial, estimator, recording.channels.good, with_checks=False
+    )
+    raise_flags(result)
+    return result.waveforms[0].var(axis=-1, dtype=float)
 
 
 def _waveforms(data: ArrayLike, name: str) -> Array:
@@ -195,7 +189,7 @@ def _stack(data: ArrayLike, name: str, method: str, minimum: int) -> Array:
     return array
 
 
-def _powers(estimate: ArrayLike, truth: ArrayLike) -> tuple[Any, Any]:
+def _powers(estimate: ArrayLike, truth: ArrayLike) -> tuple[Reduced, Reduced]:
     """The mean squares of the error and of the truth."""
     a, b = _waveforms(estimate, "estimate"), _waveforms(truth, "truth")
     pairs = zip(a.shape[-2::-1], b.shape[-2::-1], strict=False)
@@ -206,11 +200,11 @@ def _powers(estimate: ArrayLike, truth: ArrayLike) -> tuple[Any, Any]:
     return np.mean((a - b) ** 2, axis=-1), np.mean(b**2, axis=-1)
 
 
-def _ratio(above: Any, below: Any) -> Any:
+def _ratio(above: Reduced, below: Reduced) -> Reduced:
     with np.errstate(divide="ignore", invalid="ignore"):
         return above / below
 
 
-def _decibels(above: Any, below: Any) -> Any:
+def _decibels(above: Reduced, below: Reduced) -> Reduced:
     with np.errstate(divide="ignore"):
         return 10 * np.log10(_ratio(above, below))

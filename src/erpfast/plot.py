@@ -1,26 +1,57 @@
-"""Figures for judging an estimate. Each function returns a Matplotlib figure."""
+"""Figures for judging an estimate or a study. Each function returns a Matplotlib figure."""
+
+from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
-from . import metrics
-from ._averages import find_average
-from ._base.checks import generator
-from ._base.labels import label_name
-from ._base.optional import require
-from ._base.types import MethodLike
+from ._base.arrays import take_channels
+from ._base.checks import check_option, generator
+from ._base.types import By, Label, MethodLike, Picks
 from ._denoisers import DENOISERS, Denoiser
-from ._drawing import COLOURS, axes, colour_of, legend, literal, region_name, time_axes
-from ._study.bootstrap import bootstrap
-from ._study.compare import COLUMNS
-from ._study.estimator import Estimator, short_name
-from ._study.jobs import denoise
-from ._study.mne_adapter import EpochsRecording
-from ._study.recording import take
+from ._estimation.convergence import convergence_track
+from ._estimation.errors import find_region_waves
+from ._estimation.estimate import estimate, raise_flags
+from ._estimation.estimator import Estimator, short_name
+from ._estimation.scoring import weights_by_name
+from ._figures import study
+from ._figures.quality import draw_convergence, draw_gains, draw_trial_images
+from ._figures.significance import draw_significance
+from ._figures.style import axes, figure_of, literal, new_figure, region_name
+from ._figures.waveforms import Curve, draw_curves
+from ._group.group import Group
+from ._group.statistics import GroupScores
+from ._group.study_result import StudyResult
+from ._io.from_mne import load_epochs, read_channels
+from ._jobs.compare import COLUMNS
+from ._jobs.denoise import denoise
+from ._jobs.inputs import open_region
+from ._stats.intervals import BANDS, half_width
+from ._stats.permutation_result import PermutationTest
+from ._stats.resampling import with_bootstraps
 
-__all__ = ["comparison", "convergence", "erp_image", "waveforms"]
+if TYPE_CHECKING:
+    import mne
+    import pandas as pd
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+__all__ = [
+    "comparison",
+    "convergence",
+    "erp_image",
+    "grand_average",
+    "scores",
+    "significance",
+    "topography",
+    "waveforms",
+]
+
+_BOOTSTRAPS = 1000
+_REFITS = 200  # where each bootstrap needs a fit
+_Candidate: TypeAlias = MethodLike | Denoiser | tuple[MethodLike, str | Denoiser | None]
 
 
 def __dir__() -> list[str]:
@@ -28,18 +59,20 @@ def __dir__() -> list[str]:
 
 
 def waveforms(
-    epochs: Any,
+    epochs: mne.BaseEpochs,
     *,
-    picks: Any,
+    picks: Picks,
     method: MethodLike = "tl",
     denoiser: str | Denoiser | None = None,
-    by: Any = None,
-    ax: Any = None,
-) -> Any:
-    """Draw the estimate, with a 95% bootstrap band, over the plain mean.
+    by: By = None,
+    ax: Axes | None = None,
+    contrast: Sequence[Label] | None = None,
+    band: str = "pointwise",
+) -> Figure:
+    """Draw the estimate, with a 95% band, over the plain mean.
 
-    The band is pointwise, and shows the estimate's spread but not its bias. It takes
-    1,000 bootstraps, or 200 where each needs a fit.
+    The band shows the estimate's spread, but not its bias. With a denoiser or a function of
+    your own, it takes 200 fits.
 
     Parameters
     ----------
@@ -51,37 +84,45 @@ def waveforms(
         As for `erpfast.average`.
     ax
         The axes to draw on. By default, those of a new figure.
+    contrast
+        Two conditions, as for `erpfast.measure`. They are drawn with their difference wave.
+    band
+        A ``"pointwise"`` band holds the true wave at any one time that you chose beforehand. A
+        ``"simultaneous"`` band is wider, and holds it at all times of the epoch at once.
     """
-    estimator, recording = Estimator(method, denoiser), EpochsRecording(epochs, by, picks)
-    region, conditions, times = recording.region(picks), recording.conditions, recording.times * 1e3
-    factor, unit = recording.unit(region[0])
-    estimates = estimator.estimate(recording, conditions, region).mean(axis=1)
-    means = Estimator("mean", None).estimate(recording, conditions, region)
-    if not estimator.is_plain:  # on the same baseline as the estimate
-        recording.restore_baseline(means, region, recording.baseline)
-    n_boot = 1000 if estimator.average.pointwise and denoiser is None else 200
-    drawn = bootstrap(recording, estimator, [region], np.arange(len(times)), n_boot, generator(0))
-    low, high = np.percentile(drawn[:, :, 0], [2.5, 97.5], axis=0) * factor
-
-    ax, entries = axes(ax), []
-    for c, (label, rows) in enumerate(conditions.items()):
-        colour = colour_of(c, len(conditions))
-        name = "all" if label is None else label_name(label)
-        ax.fill_between(times, low[c], high[c], color=colour, alpha=0.18, linewidth=0)
-        ax.plot(times, means[c].mean(axis=0) * factor, color=colour, linewidth=0.9, linestyle="--")
-        (line,) = ax.plot(times, estimates[c] * factor, color=colour, linewidth=2)
-        entries.append((line, f"{name} ({len(rows)} trials)"))
-    entries.append(
-        (require("matplotlib.lines").Line2D([], [], color="0.3", lw=0.9, ls="--"), "plain mean")
+    estimator = Estimator.of(method, denoiser)
+    check_option("band", band, BANDS)
+    recording, conditions, contrasts, region, times, _ = open_region(epochs, by, picks, contrast)
+    wanted, rng = np.sort(region.channels), generator(0)
+    result = estimate(
+        recording, conditions, estimator, wanted, with_deviations=estimator.has_pseudo_trials
     )
-    legend(ax, entries)
-    time_axes(ax, unit)
-    title = f"{region_name(epochs.ch_names, region)}: {short_name(method, denoiser)}, with 95% band"
+    raise_flags(result)
+    (waves,) = find_region_waves(recording, conditions, estimator, result, [region], _REFITS, rng)
+    assert waves.spread is not None
+    (spread,) = with_bootstraps([waves.spread], _BOOTSTRAPS, rng)
+    means = estimate(
+        recording, conditions, Estimator.of("mean"), wanted, with_checks=False
+    ).waveforms
+    if not estimator.is_plain:  # on the same baseline as the estimate
+        means = recording.constraints.only_baseline().apply(means, wanted, wanted)
+
+    curves = []
+    for name, weights in weights_by_name(conditions, contrasts):
+        if contrasts and name != contrasts[0].name and name not in contrasts[0].weights:
+            continue
+        wave, by_group = waves.combine(weights)
+        plain = sum(weight * means[index].mean(axis=0) for index, weight in weights.items())
+        parts = region.scale * np.array([wave, half_width(spread, by_group, band), plain])
+        curves.append(Curve(f"{name} ({result.counts[list(weights)].sum()} trials)", *parts))
+    ax = axes(ax)
+    draw_curves(ax, times, curves, region.unit)
+    title = f"{region_name(region.names)}: {short_name(method, denoiser)}, with 95% {band} band"
     ax.set_title(literal(title), loc="left")
-    return ax.figure
+    return figure_of(ax)
 
 
-def erp_image(epochs: Any, denoiser: str | Denoiser, *, picks: Any) -> Any:
+def erp_image(epochs: mne.BaseEpochs, denoiser: str | Denoiser, *, picks: Picks) -> Figure:
     """Draw every trial before and after `erpfast.denoise`, on one colour scale, above their means.
 
     Parameters
@@ -93,40 +134,22 @@ def erp_image(epochs: Any, denoiser: str | Denoiser, *, picks: Any) -> Any:
     picks
         Channels of one type. Their mean is drawn.
     """
-    recording = EpochsRecording(epochs, None, picks)
-    region, times = recording.region(picks), recording.times * 1e3
-    factor, unit = recording.unit(region[0])
-    stages = {
-        "Before": recording.trials,
-        f"After {short_name(None, denoiser)}": denoise(epochs, denoiser).get_data(copy=False),
+    _, _, _, region, times, loaded = open_region(epochs, None, picks)
+    stages = {"Before": loaded, f"After {short_name(None, denoiser)}": denoise(loaded, denoiser)}
+    images = {
+        name: take_channels(stage.get_data(copy=False), region.channels).mean(axis=1) * region.scale
+        for name, stage in stages.items()
     }
-    images = [take(trials, region).mean(axis=1) * factor for trials in stages.values()]
-    limit = np.nanpercentile(np.abs(images[0]), 98) or 1
-    figure, grid = require("matplotlib.pyplot").subplots(
-        2,
-        2,
-        sharex=True,
-        sharey="row",
-        height_ratios=[3, 1],
-        figsize=(9, 5.5),
-        layout="constrained",
-    )
-    extent = (times[0], times[-1], 0.5, len(images[0]) + 0.5)
-    for (top, bottom), title, image in zip(grid.T, stages, images, strict=True):
-        shown = top.imshow(
-            image, "RdBu_r", vmin=-limit, vmax=limit, extent=extent, aspect="auto", origin="lower"
-        )
-        top.set_title(literal(title), loc="left")
-        bottom.plot(times, image.mean(axis=0), color=COLOURS[0])
-        time_axes(axes(bottom), unit)
-    grid[0, 0].set_ylabel("Trial")
-    grid[1, 1].set_ylabel("")
-    figure.colorbar(shown, ax=grid[0], label=unit)
-    figure.suptitle(literal(region_name(epochs.ch_names, region)))
-    return figure
+    return draw_trial_images(images, times, region.unit, region_name(region.names))
 
 
-def convergence(epochs: Any, methods: Sequence[Any], *, picks: Any = None, ax: Any = None) -> Any:
+def convergence(
+    epochs: mne.BaseEpochs,
+    methods: list[_Candidate] | tuple[_Candidate, ...],
+    *,
+    picks: Picks = None,
+    ax: Axes | None = None,
+) -> Figure:
     """Draw how much each added trial moves the estimate: lower is steadier.
 
     Parameters
@@ -141,40 +164,35 @@ def convergence(epochs: Any, methods: Sequence[Any], *, picks: Any = None, ax: A
     ax
         The axes to draw on. By default, those of a new figure.
     """
-    recording = EpochsRecording(epochs, None, picks)
-    region = recording.region(str(recording.types[recording.good[0]]) if picks is None else picks)
-    factor, unit = recording.unit(region[0])
+    loaded, _ = load_epochs(epochs)
+    if picks is None:
+        channels = read_channels(loaded.info)
+        picks = str(channels.types[channels.good[0]])
+    recording, _, _, region, _, _ = open_region(loaded, None, picks)
     listed = methods if isinstance(methods, list | tuple) else [methods]
     if not listed:
         raise ValueError(f"methods must name at least one, as in ['mean', 'tl']; got {methods!r}.")
     pairs = [_as_pair(entry) for entry in listed]
-    tracks = []
-    for method, denoiser in pairs:
-        channels = Estimator(method, denoiser).channels_needed(recording, region)
-        track = metrics.convergence(take(recording.trials, channels), method, denoiser=denoiser)
-        tracks.append(track[:, np.isin(channels, region)].mean(axis=1) * factor**2)
-
-    ax, entries = axes(ax), []
-    for index, (pair, track) in enumerate(zip(pairs, tracks, strict=True)):
-        colour = colour_of(index, len(pairs))
-        (line,) = ax.loglog(np.arange(2, len(track) + 2), track, color=colour, linewidth=1.2)
-        entries.append((line, short_name(*pair)))
-    legend(ax, entries)
-    _plain_log_ticks(ax, 10, (1, 2, 5))
-    ax.set(xlabel="Trials", ylabel=f"Mean squared change ({f'({unit})' if '/' in unit else unit}²)")
-    return ax.figure
+    estimators = [Estimator.of(*pair) for pair in pairs]
+    tracks = [convergence_track(recording, estimator, region.channels) for estimator in estimators]
+    named = [
+        (short_name(*pair), track.mean(axis=1) * region.scale**2)
+        for pair, track in zip(pairs, tracks, strict=True)
+    ]
+    ax = axes(ax)
+    draw_convergence(ax, named, region.unit)
+    return figure_of(ax)
 
 
-def _as_pair(entry: Any) -> tuple[Any, Any]:
+def _as_pair(entry: _Candidate) -> tuple[MethodLike, str | Denoiser | None]:
     if isinstance(entry, tuple) and len(entry) == 2:
         return entry
     if isinstance(entry, Denoiser) or (isinstance(entry, str) and entry in DENOISERS):
         return "mean", entry
-    find_average(entry)
     return entry, None
 
 
-def comparison(table: Any, *, ax: Any = None) -> Any:
+def comparison(table: pd.DataFrame, *, ax: Axes | None = None) -> Figure:
     """Draw the table from `erpfast.compare`: each gain with its interval, and the amplitude kept.
 
     Parameters
@@ -186,33 +204,82 @@ def comparison(table: Any, *, ax: Any = None) -> Any:
     """
     if missing := [name for name in COLUMNS[:-1] if name not in getattr(table, "columns", ())]:
         raise ValueError(f"table must come from erpfast.compare; it lacks the columns {missing}.")
-    rows = list(table.sort_values("gain", na_position="first").itertuples())
-    ax = axes(ax, (7.5, 1.2 + 0.3 * len(rows)))
-    ax.axvline(1, color="0.6", linewidth=0.8)
-    for y, row in enumerate(rows):
-        colour = COLOURS[1] if row.amplitude < 0.9 else COLOURS[0]
-        ax.plot([row.gain_low, row.gain_high], [y, y], color=colour, alpha=0.5, linewidth=2.5)
-        ax.plot(row.gain, y, "o", color=colour)
-        kept = "unknown" if np.isnan(row.amplitude) else f"{row.amplitude:.0%}"
-        ax.text(1.02, y, kept, transform=ax.get_yaxis_transform(), va="center", color=colour)
-    ax.text(1.02, 1, "Amplitude\nkept", transform=ax.transAxes, va="bottom")
-    names = [
-        short_name(r.method, r.denoiser if isinstance(r.denoiser, str) else None) for r in rows
-    ]
-    ax.set_yticks(range(len(rows)), [literal(name) for name in names])
-    ax.set_xscale("log", base=2)
-    gains = [row.gain for row in rows if row.gain > 0] + [1]
-    left, right = ax.get_xlim()
-    ax.set_xlim(max(left, min(gains) / 2), min(right, max(gains) * 2))
-    _plain_log_ticks(ax, 2, (1, 1.5))
-    ax.set_ylim(-0.6, len(rows) - 0.4)
-    ax.set_xlabel("Gain over the plain mean on held-out trials (2 = twice the trials)")
-    return ax.figure
+    ax = axes(ax, (7.5, 1.2 + 0.3 * len(table)))
+    draw_gains(ax, table)
+    return figure_of(ax)
 
 
-def _plain_log_ticks(ax: Any, base: int, steps: tuple[float, ...]) -> None:
-    ticker, (left, right) = require("matplotlib.ticker"), ax.get_xlim()
-    wide = right > 3 * left
-    ax.xaxis.set_major_locator(ticker.LogLocator(base, steps) if wide else ticker.AutoLocator())
-    ax.xaxis.set_major_formatter("{x:g}")
-    ax.tick_params(axis="x", which="minor", bottom=False, labelbottom=False)
+def grand_average(result: StudyResult, measure: str, *, ax: Axes | None = None) -> Figure:
+    """Draw a study's grand averages on a measure's channels, with its window shaded.
+
+    The conditions have pointwise 95% within-person bands, which leave out what a person adds to
+    all conditions alike. Each contrast has the pointwise 95% band of its mean.
+
+    Parameters
+    ----------
+    result
+        From `erpfast.run_study`.
+    measure
+        The name of one of its measures.
+    ax
+        The axes to draw on. By default, those of a new figure.
+    """
+    group, drawn = _find_measure(result, measure)
+    ax = axes(ax)
+    study.draw_grand_average(ax, group, drawn, drawn)
+    return figure_of(ax)
+
+
+def topography(result: StudyResult, measure: str) -> Figure:
+    """Draw scalp maps of each condition and contrast, as the mean over a measure's window.
+
+    EEG channels without positions get those of the 10-05 system, if their names are in it.
+    The arguments are those of `grand_average`.
+    """
+    group, drawn = _find_measure(result, measure)
+    infos = study.find_map_channels(group, drawn)
+    if not infos:
+        raise ValueError(
+            "A scalp map needs four or more channels with positions or standard names, and this "
+            "study has fewer. Give the recordings a montage."
+        )
+    figure = new_figure(study.size_for_maps(drawn))
+    study.draw_maps(figure, group, drawn, infos)
+    return figure
+
+
+def scores(result: StudyResult, measure: str, *, ax: Axes | None = None) -> Figure:
+    """Draw every person's score with its 95% interval, above the mean with its own.
+
+    A score that the tests leave out is hollow. Each condition and contrast gets a panel, unless
+    ``ax`` is given. The arguments are those of `grand_average`.
+    """
+    _, drawn = _find_measure(result, measure)
+    if ax is not None:
+        study.draw_scores(axes(ax), drawn, drawn)
+        return figure_of(ax)
+    figure = new_figure(study.size_for_scores(drawn))
+    study.draw_score_panels(figure, drawn)
+    return figure
+
+
+def significance(test: PermutationTest, *, ax: Axes | None = None) -> Figure:
+    """Draw a permutation test's statistic at all channels and times, and mark where p < 0.05.
+
+    Parameters
+    ----------
+    test
+        From `erpfast.stats.permutation_test`.
+    ax
+        The axes to draw on. By default, those of a new figure.
+    """
+    return draw_significance(test, ax)
+
+
+def _find_measure(result: StudyResult, measure: str) -> tuple[Group, list[GroupScores]]:
+    if not isinstance(result, StudyResult):
+        raise TypeError(f"result must come from erpfast.run_study; got {type(result).__name__}.")
+    drawn = study.scores_of(result._group, measure)
+    if not drawn:
+        raise ValueError(f"Nobody has a score for measure={measure!r}. See result.measures.flag.")
+    return result._group, drawn

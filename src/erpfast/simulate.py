@@ -1,7 +1,6 @@
 """Seeded signals and noises whose truth is known, after those of the papers."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -95,7 +94,7 @@ def noise(
     """
     check_option("kind", kind, ("pink", "white", "ar", "alpha", "blinks"))
     sfreq = check_number("sfreq", sfreq, 22 if kind == "alpha" else 0, strict=True)
-    sizes: Any = shape if isinstance(shape, tuple | list) and shape else (shape,)
+    sizes = shape if isinstance(shape, tuple | list) and shape else (shape,)
     *leading, n_times = (check_count("shape", size, 1) for size in sizes)
     rng, n_rows = generator(random_state), int(np.prod(leading))
     if kind == "white":
@@ -107,7 +106,9 @@ def noise(
     return (rows / np.sqrt(np.mean(rows**2))).reshape(*leading, n_times)
 
 
-def _coloured(n_rows: int, n_times: int, sfreq: float, kind: str, rng: Any) -> Array:
+def _coloured(
+    n_rows: int, n_times: int, sfreq: float, kind: str, rng: "np.random.Generator"
+) -> Array:
     # A stretch of a longer signal, so that its end does not join up with its start.
     n = max(2 * n_times, {"pink": 4, "ar": 512, "alpha": int(2 * sfreq)}[kind])
     frequencies = np.fft.rfftfreq(n, 1 / sfreq)
@@ -121,7 +122,7 @@ def _coloured(n_rows: int, n_times: int, sfreq: float, kind: str, rng: Any) -> A
     return np.fft.irfft(white * gain, n)[:, :n_times]
 
 
-def _blinks(n_rows: int, n_times: int, sfreq: float, rng: Any) -> Array:
+def _blinks(n_rows: int, n_times: int, sfreq: float, rng: "np.random.Generator") -> Array:
     times, rows = np.arange(n_times) / sfreq, np.zeros((n_rows, n_times))
     for _ in range(max(1, rng.poisson(_BLINKS_PER_SECOND * rows.size / sfreq))):
         bump = np.exp(-0.5 * ((times - rng.choice(times)) / _BLINK_WIDTH) ** 2)
@@ -179,7 +180,7 @@ def recording(
     times = np.arange(-50, 200) / sfreq
     place = (np.arange(n_channels)[:, None] + 0.5) / n_channels
 
-    def near(centre: Any, reach: float) -> Array:
+    def near(centre: Array | float, reach: float) -> Array:
         return np.exp(-0.5 * ((place - centre) / reach) ** 2)
 
     truth = 1e-6 * (

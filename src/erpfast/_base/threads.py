@@ -6,27 +6,34 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 from .. import _kernels
 
 if TYPE_CHECKING:
     from threadpoolctl import ThreadpoolController
 
+_Result = TypeVar("_Result")
+
 CHUNK_VALUES = 1 << 17  # fits the cache, and is long enough for handing over the GIL not to matter
 _NS_PER_VALUE = 8.0
 _VALUES_UNDER_GIL = 10_000  # a chunk this small spends its time in Python, so threads gain nothing
 
 
-def each_chunk(function: Callable[[slice], None], n_trials: int, trial_size: int) -> None:
+def each_chunk(
+    function: Callable[[slice], _Result], n_trials: int, trial_size: int
+) -> list[_Result]:
     """Call function(trials) in parallel, on chunks that do not depend on the thread count."""
     step = min((n_trials + 1) // 2, max(1, CHUNK_VALUES // trial_size))
 
+    results: dict[int, _Result] = {}
+
     def call(task: int) -> None:
-        function(slice(task * step, (task + 1) * step))
+        results[task] = function(slice(task * step, (task + 1) * step))
 
     task_ns = _NS_PER_VALUE * max(0, step * trial_size - _VALUES_UNDER_GIL)
     _kernels.runtime.for_each(call, -(-n_trials // step), task_ns)
+    return [results[task] for task in sorted(results)]
 
 
 @cache

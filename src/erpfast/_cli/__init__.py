@@ -1,12 +1,13 @@
-"""The ``erpfast`` command: files in, files and a report out."""
+"""The ``erpfast`` command: its arguments, what it prints, and its exit status."""
 
 import signal
 import sys
 import threading
 from collections.abc import Sequence
-from importlib import import_module
 
+from .._base.errors import one_line
 from .arguments import build_parser
+from .commands import COMMANDS
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -19,10 +20,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        return int(import_module(f"{__name__}.{arguments.command}").run(arguments))
+        return COMMANDS[arguments.command](arguments)
     except KeyboardInterrupt:
         print("erpfast: interrupted.", file=sys.stderr)
         return 130
     except (ValueError, OSError, ImportError, MemoryError) as error:
-        print("erpfast:", *(str(error) or "out of memory.").split(), file=sys.stderr)
+        print("erpfast:", one_line(error) or "out of memory.", file=sys.stderr)
         return 1

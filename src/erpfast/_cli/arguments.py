@@ -3,23 +3,19 @@
 import argparse
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 from .._averages import AVERAGES
 from .._base.checks import check_band, check_count, check_option, check_window
 from .._base.config import VERSION
+from .._base.types import Polarity
+from .._data.questions import Measure
 from .._denoisers import DENOISERS
-from .._study.bootstrap import MAX_BOOTSTRAPS
-from .._study.measure import Request
-from .._study.scores import SCORES
+from .._group.plan import MAX_JOBS
+from .._stats.resampling import MAX_BOOTSTRAPS
+from .._stats.scores import SCORES
 
 _MEASURE = "NAME:SCORE:START:STOP:CH,CH[:negative]"
-_MAX_JOBS = 1024
-
-
-class Measure(NamedTuple):
-    name: str
-    request: Request
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -29,8 +25,41 @@ def build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"erpfast {VERSION}")
     commands = parser.add_subparsers(dest="command", required=True)
 
-    def command(name: str, summary: str) -> Any:
+    def command(name: str, summary: str) -> argparse.ArgumentParser:
         return commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+
+    init = command("init", "look at the data, and write a commented study file")
+    init.add_argument(
+        "data",
+        nargs="+",
+        type=Path,
+        metavar="DATA",
+        help="a BIDS folder, a folder of recordings, or a pattern with {subject}",
+    )
+    init.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        default=Path("study.toml"),
+        metavar="FILE",
+        help="where to write (default: study.toml)",
+    )
+    _add_reading(init)
+
+    check = command("check", "check a study file, and count everyone's trials")
+    check.add_argument("study", type=Path, metavar="STUDY", help="the study file")
+
+    run = command("run", "take a study from its recordings to tables and a report")
+    run.add_argument("study", type=Path, metavar="STUDY", help="the study file")
+    run.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        default=Path("results"),
+        metavar="DIR",
+        help="where to write (default: results)",
+    )
+    _add_running(run)
 
     average = command("average", "average each file by condition, measure it, and write a report")
     add = average.add_argument
@@ -38,6 +67,7 @@ def build_parser() -> argparse.ArgumentParser:
     add("-o", "--output", required=True, type=Path, metavar="DIR", help="where to write")
     add("--method", default="tl", choices=AVERAGES, help="the average (default: tl)")
     add("--denoiser", choices=DENOISERS, help="a filter fitted to each file (default: none)")
+    _add_grouping(average)
     _add_reading(average)
     add(
         "--measure", action=_checked(_add_measure), default=[], metavar=_MEASURE,
@@ -55,30 +85,40 @@ def build_parser() -> argparse.ArgumentParser:
         "--bootstraps", type=int, default=1000, metavar="N", help="for each error (default: 1000)",
         action=_checked(lambda n, _: check_count("N", n, 0, MAX_BOOTSTRAPS)),
     )  # fmt: skip
-    add("--no-report", action="store_true", help="do not write report.html")
-    where = average.add_mutually_exclusive_group().add_argument
-    where(
-        "--jobs", type=int, default=1, metavar="N", help="files to work on at once (default: 1)",
-        action=_checked(lambda n, _: check_count("N", n, 1, _MAX_JOBS)),
-    )  # fmt: skip
-    where("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
+    _add_running(average)
 
     compare = command("compare", "judge every method on held-out trials of one file")
     compare.add_argument("file", type=Path, metavar="FILE")
+    _add_grouping(compare)
     _add_reading(compare)
     compare.add_argument(
         "--picks", type=_channels, metavar="CH,CH", help="the channels to judge on"
     )
     compare.add_argument("--trials", type=int, metavar="N", help="how many trials to average")
 
-    demo = command("demo", "average simulated trials, draw the result, and time it")
+    demo = command("demo", "average simulated trials, time it, and run a small study")
     demo.add_argument("-o", "--output", type=Path, default=Path("erpfast-demo"), metavar="DIR")
     return parser
 
 
-def _add_reading(command: Any) -> None:
-    add = command.add_argument
-    add("--by", default="event", metavar="COLUMN", help="a metadata column (default: the event)")
+def _add_running(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--no-report", action="store_true", help="do not write report.html")
+    where = command.add_mutually_exclusive_group().add_argument
+    where(
+        "--jobs", type=int, default=1, metavar="N", help="people to work on at once (default: 1)",
+        action=_checked(lambda n, _: check_count("N", n, 1, MAX_JOBS)),
+    )  # fmt: skip
+    where("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
+
+
+def _add_grouping(command: argparse.ArgumentParser) -> None:
+    command.add_argument(
+        "--by", default="event", metavar="COLUMN", help="a metadata column (default: the event)"
+    )
+
+
+def _add_reading(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("reading").add_argument
     add(
         "--epoch", nargs=2, type=float, metavar=("START", "STOP"),
         action=_checked(lambda window, _: check_window("the window", window)),
@@ -89,13 +129,24 @@ def _add_reading(command: Any) -> None:
         action=_checked(lambda band, _: check_band(band)),
         help="filter continuous files first, in Hz; a LOW of 0 means no high-pass",
     )  # fmt: skip
+    add("--events", nargs="+", metavar="NAME", help="the events to keep (default: all)")
+    add("--source", help="where events come from: annotations, triggers, a channel or a column")
+    add("--mask", type=int, metavar="BITS", help="the trigger bits to read, such as 255")
+    add("--unit", help="of the EEG in the files, if they do not say: V, mV, uV or nV")
+    add("--encoding", help="of the text in the files, such as cp1252")
 
 
 def _checked(convert: Callable[[Any, Any], Any]) -> type[argparse.Action]:
     """An action that stores convert(the values, what was stored before)."""
 
     class Checked(argparse.Action):
-        def __call__(self, parser: Any, namespace: Any, values: Any, option: Any = None) -> None:
+        def __call__(
+            self,
+            parser: argparse.ArgumentParser,
+            namespace: argparse.Namespace,
+            values: object,
+            option: str | None = None,
+        ) -> None:
             try:
                 setattr(namespace, self.dest, convert(values, getattr(namespace, self.dest)))
             except ValueError as error:
@@ -129,7 +180,10 @@ def _add_measure(text: str, earlier: list[Measure]) -> list[Measure]:
         )
     check_option("SCORE", score, SCORES)
     check_option("the polarity", polarity, ("positive", "negative"))
-    if any((name, score) == (other.name, other.request.score) for other in earlier):
+    if any((name, score) == (other.name, other.score) for other in earlier):
         raise ValueError(f"{name}:{score} is given twice. Give each its own NAME.")
-    request = Request(score, check_window("the window", window), _channels(channels), polarity)
-    return [*earlier, Measure(name, request)]
+    sign: Polarity = "positive" if polarity == "positive" else "negative"
+    return [
+        *earlier,
+        Measure(name, score, check_window("the window", window), tuple(_channels(channels)), sign),
+    ]

@@ -1,12 +1,26 @@
 """What all denoisers share: validation, and scikit-learn's protocol without scikit-learn."""
 
+from __future__ import annotations
+
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar, overload
+
+import numpy as np
 
 from .._base.arrays import as_real, as_trials, check_finite, check_trial_axes
 from .._base.labels import encode_labels
+from .._base.optional import is_epochs, is_evoked
 from .._base.threads import single_threaded_blas
 from .._base.types import Array, ArrayLike
+from .._data.loudness import Loudness
+from .gross_trials import leave_out_gross_trials
+from .named_channels import channels_to_fit, filter_by_name, values_by_name
+
+if TYPE_CHECKING:
+    import mne
+    from sklearn.utils import Tags
+
+MneObject = TypeVar("MneObject", "mne.BaseEpochs", "mne.Evoked")
 
 _FORMAT = 1  # of the pickled state
 
@@ -22,9 +36,11 @@ class Denoiser(ABC):
     _mixes_channels: ClassVar[bool] = True
     _fixed_length: ClassVar[bool] = False  # the fit is tied to the samples of the epoch
     _min_trials: ClassVar[int] = 2
+    _withstands_artifacts: ClassVar[bool] = False  # if not, gross trials stay out of the fit
 
     n_channels_: int
     n_times_: int
+    ch_names_: list[str] | None = None  # known only after a fit to Epochs
 
     @abstractmethod
     def _fit(self, trials: Array, labels: Array) -> None:
@@ -33,50 +49,90 @@ class Denoiser(ABC):
     @abstractmethod
     def _transform(self, trials: Array) -> Array: ...
 
-    def _settled(self) -> dict[str, Any]:
+    def _chosen_settings(self) -> dict[str, float]:
         """The settings that the fit chose by cross-validation."""
         return {}
 
-    def _known_averages(self, average: object) -> Array | None:
-        """Each condition's average by that function, if the fit has computed it anyway."""
-        return None
+    def fit(self, X: ArrayLike | mne.BaseEpochs, y: ArrayLike | None = None) -> Self:
+        """Fit to X: an array (trials, channels, times), or the good data channels of Epochs.
 
-    def fit(self, X: ArrayLike, y: ArrayLike | None = None) -> Self:
-        """Fit to X (trials, channels, times). With a condition label per trial in y, one
-        filter is fitted that treats all the conditions alike."""
+        With a condition label per trial in y, one filter is fitted that treats all the
+        conditions alike. Trials with gross artifacts are left out, with a warning.
+        """
         return self._checked_fit(X, y)
 
-    def transform(self, X: ArrayLike) -> Array:
-        """Filter trials, or one (channels, times) waveform. The result has the same shape."""
+    @overload
+    def transform(self, X: ArrayLike) -> Array: ...
+    @overload
+    def transform(self, X: MneObject) -> MneObject: ...
+    def transform(self, X: ArrayLike | MneObject) -> Array | MneObject:
+        """Filter trials, or one (channels, times) waveform. The result has the same shape.
+
+        Epochs or an Evoked give a filtered copy. After a fit to Epochs, their channels are
+        matched by name, in any order, and those that the fit never saw stay as they are.
+        """
+        if is_epochs(X) or is_evoked(X):
+            self._check_fitted()
+            return filter_by_name(X, self.ch_names_, self.n_channels_, self.transform)
         data, trials = self._checked_input(X)
         with single_threaded_blas():
             return self._transform(trials).astype(data.dtype, copy=False).reshape(data.shape)
 
-    def fit_transform(self, X: ArrayLike, y: ArrayLike | None = None) -> Array:
+    def fit_transform(
+        self, X: ArrayLike | MneObject, y: ArrayLike | None = None
+    ) -> Array | MneObject:
         """Fit, and filter the same trials. For statistics over trials, use `denoise` instead."""
         return self.fit(X, y).transform(X)
 
-    def _checked_fit(self, X: ArrayLike, y: ArrayLike | None, **extra: Any) -> Self:
+    def _checked_fit(
+        self, X: ArrayLike | mne.BaseEpochs, y: ArrayLike | None, **segments: ArrayLike | None
+    ) -> Self:
+        """``segments`` are further trials that a fit takes, such as EASA's noise."""
+        names = None
+        if is_epochs(X):
+            X, y, names = channels_to_fit(X, y)
         trials = as_trials(X, "X", type(self).__name__, self._min_trials)
-        fresh = self._clone()  # a fit that fails or is interrupted leaves self as it was
-        with single_threaded_blas():
-            fresh._fit(trials, encode_labels(y, len(trials), "y")[1], **extra)
-        fresh.n_channels_, fresh.n_times_ = trials.shape[1:]
-        vars(self).update(vars(fresh))
+        labels = encode_labels(y, len(trials), "y")[1]
+        if not self._withstands_artifacts:
+            kept = leave_out_gross_trials(Loudness.of(trials), type(self).__name__)
+            if not kept.all():
+                check_finite(trials, "X")
+                trials, labels = trials[kept], np.unique(labels[kept], return_inverse=True)[1]
+        arrays = {
+            key: values_by_name(value, names, trials.shape[1]) for key, value in segments.items()
+        }
+        # A fit that fails or is interrupted leaves self as it was.
+        vars(self).update(vars(self._fitted_copy(trials, labels, **arrays)), ch_names_=names)
         return self
 
-    def _checked_input(self, X: ArrayLike) -> tuple[Array, Array]:
-        name = type(self).__name__
+    def _fitted_copy(self, trials: Array, labels: Array, **segments: ArrayLike | None) -> Self:
+        """Fit to exactly these trials."""
+        copy = self._clone()
+        with single_threaded_blas():
+            copy._fit(
+                as_trials(trials, "X", type(self).__name__, self._min_trials), labels, **segments
+            )
+        copy.n_channels_, copy.n_times_ = trials.shape[1:]
+        return copy
+
+    def _check_fitted(self) -> None:
         if not self.__sklearn_is_fitted__():
-            raise NotFitted(f"This {name} is not fitted yet. Call fit(trials) first.")
-        data = as_real(X, "X")
+            raise NotFitted(
+                f"This {type(self).__name__} is not fitted yet. Call fit(trials) first."
+            )
+
+    def _checked_input(self, X: ArrayLike | MneObject) -> tuple[Array, Array]:
+        """Return X as an array, and a view of that with an axis for trials."""
+        self._check_fitted()
+        data = as_real(values_by_name(X, self.ch_names_, self.n_channels_), "X")
         trials = data[None] if data.ndim == 2 else data
         check_trial_axes(trials.shape, "X")
         fitted = (self.n_channels_, self.n_times_ if self._fixed_length else trials.shape[2])
         if trials.shape[1:] != fitted or not len(trials):
             raise ValueError(
-                f"This {name} was fitted to {self.n_channels_} channels and {self.n_times_} "
-                f"samples, but X has shape {data.shape}. Pass matching trials, or fit again."
+                f"This {type(self).__name__} was fitted to {self.n_channels_} channels and "
+                f"{self.n_times_} samples, but X has shape {data.shape}. Pass matching trials, or "
+                "fit again."
             )
         check_finite(data, "X")
         return data, trials
@@ -85,7 +141,7 @@ class Denoiser(ABC):
         """Return the constructor's arguments."""
         return {name: getattr(self, name) for name in self._defaults()}
 
-    def set_params(self, **params: Any) -> Self:
+    def set_params(self, **params: object) -> Self:
         """Change the constructor's arguments. They take effect at the next fit."""
         if unknown := params.keys() - self._defaults().keys():
             raise ValueError(
@@ -96,10 +152,10 @@ class Denoiser(ABC):
         return self
 
     @classmethod
-    def _defaults(cls) -> dict[str, Any]:
+    def _defaults(cls) -> dict[str, object]:
         return getattr(cls.__init__, "__kwdefaults__", None) or {}
 
-    def _clone(self, **changes: Any) -> Self:
+    def _clone(self, **changes: object) -> Self:
         return type(self)(**self.get_params() | changes)
 
     def __repr__(self) -> str:
@@ -110,7 +166,7 @@ class Denoiser(ABC):
         ]
         return f"{type(self).__name__}({', '.join(shown)})"
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return {**vars(self), "_format": _FORMAT}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -123,7 +179,7 @@ class Denoiser(ABC):
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "n_channels_")
 
-    def __sklearn_tags__(self) -> Any:
+    def __sklearn_tags__(self) -> Tags:
         from sklearn.utils import InputTags, Tags, TargetTags, TransformerTags
 
         return Tags(

@@ -33,7 +33,7 @@ def condition_weights(counts: Array, noise: Array) -> Array:
     return weights / weights.sum(axis=0)
 
 
-class Conditions(NamedTuple):
+class ConditionMoments(NamedTuple):
     counts: Array  # (conditions,)
     means: Array  # (conditions, channels, times), centred
     noise: Array  # (conditions, channels): the variance of the residuals
@@ -68,14 +68,14 @@ class Summary:
         np.add.at(squares, groups, variances.T)
         self._squares = squares.reshape(*shape, -1)
 
-    def pool(self, folds: Array | slice = slice(None)) -> Conditions:
+    def pool(self, folds: Array | slice = slice(None)) -> ConditionMoments:
         counts = self._counts[folds].sum(axis=0)
         means = self._sums[folds].sum(axis=0) / np.maximum(counts, 1)[:, None, None]
         explained = counts[:, None] * np.einsum("kct,kct->kc", means, means) / means.shape[2]
         residual = np.maximum(self._squares[folds].sum(axis=0) - explained, 0)
         freedom = np.maximum(counts - 1, 0)[:, None]
         pooled = residual.sum(axis=0) / max(freedom.sum(), 1)
-        return Conditions(
+        return ConditionMoments(
             counts, means, np.where(freedom, residual / np.maximum(freedom, 1), pooled)
         )
 

@@ -1,13 +1,11 @@
 """ERPSUB (Ivannikov et al.): keep the spatial subspace in which the average stands out."""
 
-from typing import Any
-
 import numpy as np
 
 from .._base.checks import check_channel_count, check_count, generator
 from .._base.notices import warn
 from .._base.types import Array, Seed
-from .conditions import Conditions, Summary, stratified_folds
+from .conditions import ConditionMoments, Summary, stratified_folds
 from .spatial import SpatialDenoiser
 from .whitening import Whitening, inverse_root
 
@@ -76,7 +74,7 @@ class ERPSUB(SpatialDenoiser):
             n_components = max(n_components, _MIN_COMPONENTS)
         self._keep(whitening, _axes(whitening.forward @ conditions.means, weights), n_components)
 
-    def _settled(self) -> dict[str, Any]:
+    def _chosen_settings(self) -> dict[str, float]:
         return {"n_components": max(self.n_components_, 1)}
 
 
@@ -91,8 +89,8 @@ def _losses(summary: Summary, scatter: Array, whitening: Whitening, weights: Arr
     losses = np.zeros(whitening.rank + 1)
     for fold in range(len(scatter)):
         others = np.arange(len(scatter)) != fold
-        train: Conditions = summary.pool(others)
-        test: Conditions = summary.pool(~others)
+        train: ConditionMoments = summary.pool(others)
+        test: ConditionMoments = summary.pool(~others)
         covariance = whitening.whiten(scatter[others].sum(axis=0))
         root = inverse_root(covariance)
         means = root @ whitening.forward @ train.means

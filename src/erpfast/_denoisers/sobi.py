@@ -1,6 +1,6 @@
 """Regularised SOBI (Lemm et al.): separate sources after pulling each trial toward the mean."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from .._base.checks import check_channel_count, check_count, check_number, gener
 from .._base.errors import TooFewTrials
 from .._base.notices import warn
 from .._base.types import Array, Seed
-from .conditions import Conditions, Summary, stratified_folds
+from .conditions import ConditionMoments, Summary, stratified_folds
 from .spatial import SpatialDenoiser
 from .whitening import Whitening, inverse_root
 
@@ -118,7 +118,7 @@ class RegularizedSOBI(SpatialDenoiser):
         self.snr_ = covariances.snr(unmixing[0])
         self._keep(moments.whitening, unmixing[0], n_components)
 
-    def _settled(self) -> dict[str, Any]:
+    def _chosen_settings(self) -> dict[str, float]:
         return {"regularization": self.regularization_}
 
 
@@ -132,7 +132,7 @@ class Moments:
         self.whitening = Whitening(covariance, self.summary.magnitude)
 
     def covariances(self, folds: Array | slice) -> Covariances:
-        conditions: Conditions = self.summary.pool(folds)
+        conditions: ConditionMoments = self.summary.pool(folds)
         lags, n_times = self.scatter.shape[1] - 1, conditions.means.shape[2]
 
         def of_means(weights: Array) -> Array:

@@ -3,19 +3,29 @@
 import numpy as np
 
 from .. import _kernels
-from .._averages.adaptive import MIN_TRIALS, AdaptiveMean, adaptive_mean
-from .._averages.bands import Bands, dct, idct, running_mean
-from .._base.arrays import check_finite, check_trial_count, reciprocal
+from .._averages.adaptive import adaptive_means
+from .._averages.adaptive.settings import MIN_TRIALS
+from .._averages.bands import running_mean
+from .._base.arrays import check_trial_count, reciprocal
 from .._base.checks import check_channel_count
+from .._base.labels import rows_by_code
 from .._base.threads import each_chunk
 from .._base.types import Array
+from .._data.constraints import guess_baseline
 from .base import Denoiser
 from .conditions import condition_weights
+from .cosine_bands import Bands, dct, idct
 
 _FIRST_BAND, _BAND_RATIO = 8, 2
-_LOADING = 0.1
-# The least error would take about 1.3. This gives up some gain to keep nine tenths of the response.
-_NOISE_FACTOR = 0.87
+_LOADING = 0.1  # of the noise's covariance over channels, which few trials estimate poorly
+# The least error would take about 1. This gives up some gain to keep nine tenths of the response.
+_NOISE_FACTOR = 0.68
+_SMOOTHING = 6  # the noise's spectrum at cosine k is smoothed over k / 6 on each side
+_LINE_HEIGHT = 3  # a cosine this far above its neighbours, such as the mains', is not smoothed
+_STOP_BAND = 3e-4  # the weakest frequencies, with this share of the power, are not amplified
+_ROUNDING = 1e-7  # of a channel's size. One with less noise than this has none.
+_PILOT_REACH, _FINAL_REACH = 3, 2  # in moments: how far each pass smooths the power
+_LEAST_NOISE = 1e-12  # in whitened units
 
 
 class Wiener(Denoiser):
@@ -56,45 +66,58 @@ class Wiener(Denoiser):
 
     _fixed_length = True
     _min_trials = MIN_TRIALS
+    _withstands_artifacts = True
 
     def __init__(self) -> None:
         pass
 
     def _fit(self, trials: Array, labels: Array) -> None:
         check_channel_count(trials.shape[1], "Wiener")
+        n_times = trials.shape[2]
         counts = np.bincount(labels)
         check_trial_count(int(counts.max()), MIN_TRIALS, "Wiener, in one condition at least,")
-        if len(counts) > 1:
-            check_finite(trials, "X")
-        fits = [
-            AdaptiveMean(trials if len(counts) == 1 else trials[labels == c], "X", with_noise=True)
-            for c in np.flatnonzero(counts >= MIN_TRIALS)
-        ]
-        self._has_every_average = len(fits) == len(counts)
-        self.averages_ = np.array([fit.mean for fit in fits], trials.dtype)
+        rows = rows_by_code(labels, len(counts))
+        fit = adaptive_means(trials, rows, n_teaching=len(rows), with_deviations=True, is_precise=True)
+        assert fit.deviations is not None
+        used = np.flatnonzero(counts >= MIN_TRIALS).tolist()
+        self.averages_ = fit.waveforms[used]
+        baseline = guess_baseline(trials, np.arange(len(trials)))
+        self.n_baseline_ = len(baseline.baseline) or n_times
+        counts = counts[used]
+        means = self.averages_.astype(float)
+        errors = [self._spectra(fit.deviations[c] - fit.deviations[c].mean(axis=0)) for c in used]
 
-        variances = np.array([fit.scale[:, 0] ** 2 for fit in fits])
-        scale = np.sqrt(variances.mean(axis=0))
-        inverse, self.flat_ = reciprocal(scale), scale == 0
-        weights = condition_weights(counts[counts >= MIN_TRIALS], variances @ inverse**2)
-        self.colour_ = np.sqrt(weights @ [fit.colour**2 for fit in fits])
+        variances = np.array(
+            [np.einsum("ick,ick->c", e, e, dtype=float) / (len(e) - 1) for e in errors]
+        )
+        scale = np.sqrt(variances.mean(axis=0) / n_times)
+        self.flat_ = scale <= _ROUNDING * means.std(axis=(0, 2))
+        inverse = reciprocal(scale) * ~self.flat_
+        weights = condition_weights(counts, variances @ inverse**2)
+        # The products of these, summed over all trials, are the weighted covariance of the errors.
+        factors = np.sqrt(weights / (counts * (counts - 1)))
+        noise = np.concatenate(
+            [
+                e * (f * inverse[:, None]).astype(e.dtype)
+                for e, f in zip(errors, factors, strict=True)
+            ]
+        )
+        self.colour_ = _colour(np.einsum("ick,ick->k", noise, noise, dtype=float))
         self.bands_ = (_FIRST_BAND, _BAND_RATIO)
-        bands = Bands(trials.shape[2], *self.bands_)
-        self.n_baseline_ = max(fit.n_baseline for fit in fits) or trials.shape[2]
-        means = np.array([fit.mean for fit in fits])
+        bands = Bands(n_times, *self.bands_)
         # The squares of these, summed over conditions, are the weighted power.
-        spectra = dct((means - self._origin(means)) * np.sqrt(weights)[:, None, None])
+        spectra = self._spectra(means) * np.sqrt(weights)[:, None, None]
         spectra *= inverse[:, None] / self.colour_
-
         designs = {}
 
         def design(band: int) -> None:
-            response = bands.windows[band] / self.colour_
-            noise = sum(w * fit.noise_in(response) for fit, w in zip(fits, weights, strict=True))
-            noise = _NOISE_FACTOR * noise / bands.lengths[band] * inverse * inverse[:, None]
-            designs[band] = _design(bands.split(spectra, band), noise)
+            span = bands.spans[band]
+            response = bands.windows[band, span] / self.colour_[span]
+            own = (noise[..., span] * response).transpose(1, 0, 2).reshape(len(scale), -1)
+            covariance = _NOISE_FACTOR * (own @ own.T) / bands.lengths[band]
+            designs[band] = _design(bands.split(spectra, band), covariance)
 
-        _kernels.runtime.for_each(design, len(bands), 5.0 * len(scale) ** 3)
+        _kernels.runtime.for_each(design, len(bands), 5.0 * noise.size / len(bands))
         filters, patterns, gains = zip(*(designs[band] for band in sorted(designs)), strict=True)
         self.filters_ = [part * inverse for part in filters]
         self.patterns_ = [part * scale for part in patterns]
@@ -103,8 +126,8 @@ class Wiener(Denoiser):
     def _origin(self, waveforms: Array) -> Array:
         return waveforms[..., : self.n_baseline_].mean(axis=2, keepdims=True, dtype=float)
 
-    def _known_averages(self, average: object) -> Array | None:
-        return self.averages_ if average is adaptive_mean and self._has_every_average else None
+    def _spectra(self, waveforms: Array) -> Array:
+        return dct(waveforms - self._origin(waveforms).astype(waveforms.dtype))
 
     def _transform(self, trials: Array) -> Array:
         bands = Bands(self.n_times_, *self.bands_, [gains.shape[2] for gains in self.gains_])
@@ -114,12 +137,21 @@ class Wiener(Denoiser):
             origin = self._origin(trials[chunk])
             spectra = dct(trials[chunk] - origin) / self.colour_
             parts = zip(self.filters_, self.patterns_, self.gains_, strict=True)
-            courses = [_apply(bands.split(spectra, band), *part) for band, part in enumerate(parts)]
-            out[chunk] = idct(bands.join(courses) * self.colour_) + origin
+            signals = [_apply(bands.split(spectra, band), *part) for band, part in enumerate(parts)]
+            out[chunk] = idct(bands.join(signals) * self.colour_) + origin
             out[chunk, self.flat_] = trials[chunk, self.flat_]
 
         each_chunk(shrink, len(trials), trials[0].size)
         return out
+
+
+def _colour(power: Array) -> Array:
+    """The smoothed amplitude spectrum, with a mean square of 1."""
+    smooth = running_mean(power, (np.arange(len(power)) + _SMOOTHING - 1) // _SMOOTHING)
+    ordered = np.sort(smooth)
+    smooth = np.where(power > _LINE_HEIGHT * smooth, power, smooth)
+    smooth += ordered[np.searchsorted(ordered.cumsum(), _STOP_BAND * ordered.sum())]
+    return np.sqrt(smooth / smooth.mean()) if smooth.all() else np.ones(len(power))
 
 
 def _design(means: Array, noise: Array) -> tuple[Array, Array, Array]:
@@ -139,15 +171,15 @@ def _design(means: Array, noise: Array) -> tuple[Array, Array, Array]:
         filters, patterns = np.array([whiten, turn @ whiten]), np.array([colour, turn @ colour])
         power = np.square(filters @ waves[:, None]).sum(axis=0)
         smooth = running_mean(running_mean(power, reach), reach)
-        floor = np.maximum(np.sum(filters @ noise * filters, axis=2, keepdims=True), 1e-12)
+        floor = np.maximum(np.sum(filters @ noise * filters, axis=2, keepdims=True), _LEAST_NOISE)
         return filters, patterns, smooth / floor
 
-    filters, patterns, ratio = signal_to_noise(means, 3)
+    filters, patterns, ratio = signal_to_noise(means, _PILOT_REACH)
     pilot = _apply(means, filters, patterns, 1 - 1 / np.maximum(ratio, 1))
-    filters, patterns, ratio = signal_to_noise(pilot, 2)
+    filters, patterns, ratio = signal_to_noise(pilot, _FINAL_REACH)
     return filters, patterns, ratio / (1 + ratio)
 
 
-def _apply(courses: Array, filters: Array, patterns: Array, gains: Array) -> Array:
-    components = gains * (filters @ courses[:, None])
+def _apply(signals: Array, filters: Array, patterns: Array, gains: Array) -> Array:
+    components = gains * (filters @ signals[:, None])
     return (patterns.transpose(0, 2, 1) @ components).mean(axis=1)

@@ -2,6 +2,7 @@
 
 from .bids_layout import BidsRecording, find_bids_recordings
 from .file import Reading, read_epochs, read_file
+from .formats import is_recording
 from .inputs import first_parts, input_files
 from .options import ReadOptions
 from .trials import trial_table
@@ -13,6 +14,7 @@ __all__ = [
     "find_bids_recordings",
     "first_parts",
     "input_files",
+    "is_recording",
     "read_epochs",
     "read_file",
     "trial_table",

@@ -57,7 +57,7 @@ def cut(
     event_id = number_events(timeline.events.names, by_code=timeline.are_codes)
     codes = np.array([event_id[name] for name in events.names])
     present = set(events.names)
-    has_baseline = options.subtract_baseline and round(window[0] * sfreq) < 0
+    has_baseline = not options.for_study and round(window[0] * sfreq) < 0
     if options.band is not None and not np.any(list(reasons.values()), axis=0).all():
         notes += filter_recording(raw, options.band, timeline.breaks, timeline.bad)
     epochs = mne.Epochs(

@@ -140,8 +140,10 @@ def _read(file: Path, file_format: Format, options: ReadOptions) -> Reading:
         notes += left_out
     else:
         epochs = contents.data
-        if options.window is not None or options.band is not None:
+        if not options.for_study and (options.window is not None or options.band is not None):
             notes.append("it holds epochs already, so the window and band were not applied.")
+        elif options.band is not None:
+            notes.append("it holds epochs already, so the band was not applied.")
         if sidecars.events:
             notes.append(f"it holds epochs already, so {sidecars.events.name} was not applied.")
         if options.events:

@@ -60,6 +60,12 @@ def folder_format(path: Path) -> Format | None:
     return found if found and os.path.isdir(path) else None  # noqa: PTH112 - this never raises
 
 
+def is_recording(path: Path) -> bool:
+    """Whether the name is that of a format that can be read."""
+    is_file = path.name.lower().endswith(tuple(FILE_FORMATS)) and path.is_file()
+    return is_file or folder_format(path) is not None
+
+
 def format_of(path: Path) -> Format:
     """The format that the name declares, of a file that can be opened."""
     if found := folder_format(path):

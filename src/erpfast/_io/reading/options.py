@@ -12,7 +12,7 @@ _ALL_TRIGGER_BITS = (1 << 32) - 1
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """The options of ``read_epochs``, and whether to subtract the baseline after cutting.
+    """The options of ``read_epochs``, and whether a study will prepare the epochs.
 
     They are checked here, and lists become tuples, so that equal options compare equal.
     """
@@ -24,7 +24,8 @@ class ReadOptions:
     mask: int | None = None
     unit: str | None = None
     encoding: str | None = None
-    subtract_baseline: bool = True
+    # A study subtracts the baseline itself, and crops files of epochs to the window.
+    for_study: bool = False
 
     def __post_init__(self) -> None:
         checks = {

@@ -1,0 +1,1 @@
+"""The drawing behind erpfast.plot and the report."""

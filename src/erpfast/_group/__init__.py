@@ -1,0 +1,1 @@
+"""A study: its plan, each subject, and the group."""

@@ -1,0 +1,190 @@
+"""Run the subjects here, in several processes, or on Dask: all through one Executor loop."""
+
+from __future__ import annotations
+
+import multiprocessing
+import os
+import signal
+import threading
+import time
+from collections import Counter, deque
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor, wait
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, ParamSpec, TypeVar
+
+from .. import _kernels
+from .._base.errors import one_line
+from .._base.optional import require
+from .._base.progress import print_beside_progress, without_progress
+from .results import Failure
+from .subject import Done, Task, analyse_subject
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+_CONNECT_SECONDS = 10
+_WORKER_SECONDS = 120  # how long a cluster may be without any worker
+_SECONDS_BETWEEN_CHECKS = 1.0
+_TASKS_PER_WORKER = 3  # under way or waiting their turn, which bounds the memory
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
+_one_subject_at_a_time = threading.Lock()  # a Dask worker may run several tasks at once
+
+
+@dataclass(frozen=True)
+class _Engine:
+    executor: Executor
+    work: Callable[[Task, int], Done | Failure]
+    n_workers: int
+    per_machine: int  # how many workers share one machine's cores
+    deaths: tuple[type[Exception], ...] = (BrokenExecutor,)  # what a dead worker raises
+    check: Callable[[], None] = lambda: None  # raises OSError if no result can ever come
+
+
+def run_tasks(
+    tasks: Sequence[Callable[[], Task]], jobs: int, scheduler: str | None
+) -> Generator[Done | Failure, None, None]:
+    """Yield the outcomes in order. Each task is made only when its turn is near."""
+    waiting = deque(tasks)
+    is_suspect = False  # whether the first in line was under way when a worker died
+    while waiting:
+        with _start(min(jobs, len(waiting)), scheduler) as engine:
+            running: deque[Future[Done | Failure]] = deque()
+            ahead = (
+                1 if isinstance(engine.executor, _Here) else _TASKS_PER_WORKER * engine.n_workers
+            )
+            while waiting:
+                try:
+                    while len(running) < min(len(waiting), 1 if is_suspect else ahead):
+                        task = waiting[len(running)]()
+                        running.append(
+                            engine.executor.submit(engine.work, task, engine.per_machine)
+                        )
+                    while not wait([running[0]], _SECONDS_BETWEEN_CHECKS).done:
+                        engine.check()
+                    outcome = running.popleft().result()
+                except engine.deaths:
+                    # Start afresh, and see if this subject kills a worker by itself.
+                    if is_suspect:
+                        waiting.popleft()
+                        yield Failure("its process died, perhaps for want of memory.")
+                    is_suspect = not is_suspect
+                    break
+                except Exception as error:  # Dask gave up on it
+                    if isinstance(error, _ClusterLost):
+                        raise
+                    engine.check()
+                    outcome = Failure(f"{type(error).__name__}: {one_line(error)}")
+                waiting.popleft()
+                is_suspect = False
+                yield outcome
+
+
+def _work_elsewhere(task: Task, per_machine: int) -> Done | Failure:
+    from threadpoolctl import threadpool_limits
+
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    share = max(1, min(_kernels.runtime.max_threads(), (cores or 1) // per_machine))
+    with _one_subject_at_a_time, without_progress(), threadpool_limits(share):
+        return analyse_subject(task)
+
+
+class _Here(Executor):
+    def submit(
+        self,
+        function: Callable[_Arguments, _Result],
+        /,
+        *args: _Arguments.args,
+        **kwargs: _Arguments.kwargs,
+    ) -> Future[_Result]:
+        future: Future[_Result] = Future()
+        future.set_result(function(*args, **kwargs))
+        return future
+
+
+@contextmanager
+def _start(jobs: int, scheduler: str | None) -> Iterator[_Engine]:
+    with ExitStack() as stack:
+        if scheduler is not None:
+            yield _dask(stack.enter_context(_connect(scheduler)), scheduler)
+        elif jobs == 1:
+            yield _Engine(_Here(), lambda task, _: analyse_subject(task), 1, 1)
+        else:
+            context = multiprocessing.get_context("spawn")
+            others = multiprocessing.active_children()
+            pool = stack.enter_context(ProcessPoolExecutor(jobs, context, _follow_parent))
+            try:
+                yield _Engine(pool, _work_elsewhere, jobs, jobs)
+            except BaseException:  # Ctrl-C should not wait for the subjects under way
+                for child in set(multiprocessing.active_children()) - set(others):
+                    child.terminate()
+                raise
+
+
+def _follow_parent() -> None:
+    """Leave Ctrl-C to the parent, and do not outlive it."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    parent = multiprocessing.parent_process()
+    assert parent is not None
+
+    def watch() -> None:
+        parent.join()
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+class _ClusterLost(OSError):
+    """No subject is to blame."""
+
+
+def _connect(address: str) -> Client:
+    distributed = require("distributed", "dask")
+    try:
+        return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise OSError(
+            f"--scheduler {address}: no answer ({one_line(error)}). "
+            "Start one with `dask scheduler`, and give the address that it prints."
+        ) from None
+
+
+def _dask(client: Client, address: str) -> _Engine:
+    from distributed import KilledWorker
+
+    def list_workers() -> list[str]:
+        try:
+            if client.status == "running":
+                return list(client.nthreads())
+        except OSError:
+            pass
+        raise _ClusterLost(
+            f"--scheduler {address}: the connection was lost. Restart it, and run the command again."
+        )
+
+    def wait_for_a_worker() -> None:
+        if list_workers():
+            return
+        print_beside_progress(f"erpfast: waiting {_WORKER_SECONDS} s for a Dask worker to join.")
+        deadline = time.monotonic() + _WORKER_SECONDS
+        while not list_workers():
+            if time.monotonic() > deadline:
+                raise _ClusterLost(
+                    "the scheduler has no workers. Start some with `dask worker ADDRESS`."
+                )
+            time.sleep(_SECONDS_BETWEEN_CHECKS / 4)
+
+    wait_for_a_worker()
+    hosts = Counter(worker.rpartition(":")[0] for worker in list_workers())
+    executor, per_machine = client.get_executor(pure=False), max(hosts.values(), default=1)
+    return _Engine(
+        executor,
+        _work_elsewhere,
+        hosts.total() or 1,
+        per_machine,
+        (KilledWorker,),
+        wait_for_a_worker,
+    )

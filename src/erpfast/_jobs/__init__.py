@@ -1,0 +1,1 @@
+"""The public jobs on one recording. Each converts its input, calls, and converts back."""

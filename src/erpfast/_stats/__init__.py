@@ -1,0 +1,1 @@
+"""Scores, resampling, intervals and tests, on plain arrays."""

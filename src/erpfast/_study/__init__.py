@@ -1,1 +1,0 @@
-"""Whole jobs on arrays and MNE Epochs, composed from averages and denoisers."""
