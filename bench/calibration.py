@@ -1,143 +1,127 @@
-"""Simulations with a known truth: are the errors right, and where is the adaptive mean biased?"""
+"""Are the errors, intervals and p-values of `measure` right?
+
+Each simulated person has two conditions drawn from one pool of trials, so that their true
+difference is zero. The second has as many trials as the first or, in every other person, four
+times as many. A score's truth is its mean over people, and its true error their SD.
+"""
 
 import argparse
 import warnings
+from typing import NamedTuple
 
 import mne
 import numpy as np
+import recordings
 from tables import print_table
 
-import erpfast
 from erpfast import simulate
 from erpfast._averages import AVERAGES
-from erpfast._study.estimator import Estimator
-from erpfast._study.measure import Measurement, Request
-from erpfast._study.mne_adapter import EpochsRecording
-from erpfast._study.scores import SCORES
+from erpfast._data.conditions import Conditions
+from erpfast._data.questions import Contrast, Measure
+from erpfast._estimation.errors import find_region_waves
+from erpfast._estimation.estimate import estimate
+from erpfast._estimation.estimator import Estimator
+from erpfast._estimation.scoring import measured_samples, score_measures, weights_by_name
+from erpfast._io.from_mne import to_recording
+from erpfast._io.picks import name_region
+from erpfast._stats.scores import SCORES
+
+BOOTSTRAPS = 100  # their own noise averages out over people
+MOST_CHANNELS = 16
 
 
-def measurement_errors():
-    """The RMS of the SME over the score's true SD, without / with blinks in a tenth of trials."""
-    info, n_people = mne.create_info(4, 250, "eeg"), 400
-    requests = [Request(score, (0.22, 0.6), [1, 2], "positive") for score in SCORES]
-    # People are cut from one pool, so that their numbers of blinks differ as real people's do.
-    pools = [
-        simulate.recording(n_trials=60 * n_people, n_channels=4, snr=0, artifacts=share).trials
-        for share in (0, 0.1)
-    ]
-
-    def person(method, trials, seed):
-        epochs = mne.EpochsArray(trials.copy(), info, tmin=-0.2, baseline=(None, 0))
-        recording, estimator = EpochsRecording(epochs, None, None), Estimator(method, None)
-        measurement = Measurement(recording, requests, None, 12, seed)
-        waveforms = estimator.estimate(recording, recording.conditions, measurement.channels)
-        tables = measurement.score(estimator, waveforms)
-        return [(row[2], row[4]) for (row,) in tables]
-
-    def ratios(method, pool):
-        values, errors = np.transpose(
-            [person(method, pool[i::n_people], i) for i in range(n_people)]
-        )
-        return np.sqrt(np.nanmean(errors**2, axis=1)) / np.nanstd(values, axis=1)
-
-    def row(method):
-        pairs = np.transpose([ratios(method, pool) for pool in pools])
-        return [method, *(f"{clean:.2f} / {blinks:.2f}" for clean, blinks in pairs)]
-
-    print_table(["Method", *SCORES], map(row, AVERAGES))
+class Pool(NamedTuple):
+    epochs: mne.BaseEpochs
+    channels: list[str]
+    window: tuple[float, float]
+    polarity: str
 
 
-def steady_noise():
-    """The adaptive mean's gain where the plain mean is the best there is, and under mains hum."""
-
-    def noise(kind, shape, seed):
-        if "hum" not in kind:
-            return simulate.noise(shape, 200, kind, random_state=seed)
-        phases = np.random.default_rng(seed).random((shape[0], 1, 1))
-        hum = np.sin(2 * np.pi * (50.2 * np.arange(200) / 200 + phases))
-        return noise("pink", shape, seed + 1000) + (10 if "strong" in kind else 1) * hum
-
-    def gain(kind, n_trials, n_channels):
-        seeds, shape = range(max(20, 400 // n_channels)), (n_trials, n_channels, 200)
-        noises = [noise(kind, shape, seed) for seed in seeds]
-        plain, adaptive = ([erpfast.average(x, m) for x in noises] for m in ("mean", "adaptive"))
-        return np.sum(np.square(plain)) / np.sum(np.square(adaptive))
-
-    sizes = [(30, 1), (30, 16), (30, 64), (10, 16), (3, 16)]
-    kinds = ("white", "pink", "pink and hum", "pink and strong hum")
-    rows = ([kind, *(gain(kind, *size) for size in sizes)] for kind in kinds)
-    print_table(["Noise", *(f"{n} trials × {c} ch" for n, c in sizes)], rows)
+def as_epochs(trials, times):
+    info = mne.create_info(trials.shape[1], 1 / (times[1] - times[0]), "eeg")
+    return mne.EpochsArray(trials, info, tmin=times[0], baseline=(None, 0))
 
 
-def skew_and_blinks():
-    """The share kept of the mean response, and of the mean of blinks locked to the stimulus."""
-    methods, rng = ("median", "trimmed", "tl", "weighted", "adaptive"), np.random.default_rng(0)
-
-    def kept(snr, weights_for, blinks):
-        shares = []
-        for seed in range(30):
-            data = simulate.recording(snr=snr, artifacts=0, random_state=seed)
-            eyes = np.exp(-np.arange(16) / 4)[:, None] * simulate.peaks(
-                data.times, 0.3, 0.06, 150e-6
-            )
-            wave, weights = eyes if blinks else data.truth, weights_for()[:, None, None]
-            noise, mean = data.trials - data.truth, weights.mean() * wave
-            pairs = [
-                erpfast.average(weights * wave + noise, m)
-                + erpfast.average(weights * wave - noise, m)
-                for m in methods
-            ]
-            shares.append([np.sum(pair * mean) / np.sum(2 * mean**2) for pair in pairs])
-        return np.mean(shares, axis=0)
-
-    def rows():
-        for snr in (-10, 0, 10):
-            yield [
-                f"log-normal amplitudes (σ = 0.75), {snr} dB",
-                *kept(snr, lambda: rng.lognormal(-0.28, 0.75, 60), False),
-            ]
-        for share in (0.1, 0.3, 0.5, 0.8):
-            yield [
-                f"a blink in {share:.0%} of trials",
-                *kept(-5, lambda s=share: np.arange(60) < 60 * s, True),
-            ]
-
-    print_table(["Trials", *methods], rows())
+def simulated(share_of_blinks):
+    data = simulate.recording(n_trials=6000, n_channels=4, snr=0, artifacts=share_of_blinks)
+    return [Pool(as_epochs(data.trials, data.times), ["1", "2"], (0.22, 0.6), "positive")]
 
 
-def compare_intervals():
-    """How often compare's 95% interval holds the true gain: 20 simulated people of 80 trials."""
+def real(folder):
+    """Each recording is scored around its clearest peak."""
+    pools = []
+    for _, trials, times in recordings.load(folder):
+        trials = trials[:, :: -(-trials.shape[1] // MOST_CHANNELS)]
+        clarity = np.median(trials, axis=0) / np.median(trials.std(axis=2), axis=0)[:, None]
+        clarity[:, (times < 0.12) | (times > times[-1] - 0.12)] = 0
+        channel, sample = np.unravel_index(np.abs(clarity).argmax(), clarity.shape)
+        polarity = "positive" if clarity[channel, sample] > 0 else "negative"
+        window = times[sample] - 0.1, times[sample] + 0.1
+        pools.append(Pool(as_epochs(trials, times), [str(channel)], window, polarity))
+    return pools
 
-    data = simulate.recording(n_trials=6000, n_channels=4)
-    pool, truth = data.trials[..., ::3], data.truth[..., ::3]
-    tables = [erpfast.compare(x, n_trials=20) for x in np.split(pool[:1600], 20)]
 
-    def error(row):
-        estimates = (
-            erpfast.average(x, row.method, denoiser=row.denoiser) for x in np.split(pool, 300)
-        )
-        return np.mean([(estimate - truth) ** 2 for estimate in estimates])
+def people(pool, estimator, n_trials, n_people, rng):
+    """Yield, for each person and score, the rows of the first condition and of the difference."""
+    whole = to_recording(pool.epochs)
+    region = name_region(pool.channels, whole.channels, only_good=True)
+    measures = [Measure(s, s, pool.window, region.names, pool.polarity) for s in SCORES]
+    samples = measured_samples(measures[0], whole.times, whole.sfreq)
+    for person in range(n_people):
+        total = n_trials * (5 if person % 2 else 2)
+        trials = whole.trials[rng.integers(len(whole.trials), size=total)]
+        recording = type(whole)(trials, whole.channels, whole.times, whole.sfreq, constraints=whole.constraints)
+        conditions = Conditions.of({"a": np.arange(n_trials), "b": np.arange(n_trials, total)})
+        fit = estimate(recording, conditions, estimator, region.channels, with_deviations=estimator.has_pseudo_trials)
+        (waves,) = find_region_waves(recording, conditions, estimator, fit, [region], BOOTSTRAPS, rng)
+        first, _, difference = weights_by_name(conditions, [Contrast.difference("a", "b")])
+        questions = [(measure, waves, samples) for measure in measures]
+        yield score_measures(questions, whole.times, fit, [first, difference], BOOTSTRAPS, rng)
 
-    errors = np.array([error(row) for row in tables[0].itertuples()])
-    gains = errors[0] / errors
-    inside = np.mean([(t.gain_low <= gains) & (gains <= t.gain_high) for t in tables], axis=0)[1:]
-    print_table(
-        ["Over all methods", "Lowest", "Highest"], [[inside.mean(), inside.min(), inside.max()]]
-    )
+
+def calibrate(pools, estimator, n_trials, n_people):
+    """The mean over the pools of each figure."""
+    rng, figures = np.random.default_rng(n_trials), []
+    for pool in pools:
+        tables = list(people(pool, estimator, n_trials, n_people // len(pools), rng))
+        ratios, coverages = [], []
+        for index in range(len(SCORES)):
+            rows = [table[index][0] for table in tables]
+            value, sme, low, high = np.array([[r.value, r.sme, r.ci_low, r.ci_high] for r in rows if r.sme >= 0]).T
+            ratios.append(np.sqrt(np.mean(sme**2)) / value.std(ddof=1))
+            coverages.append(100 * np.mean((low <= value.mean()) & (value.mean() <= high)))
+        is_found = np.array([table[0][1].p < 0.05 for table in tables])
+        false_alarms = [100 * is_found[start::2].mean() for start in (0, 1)]
+        figures.append([ratios[0], coverages[0], *false_alarms, *ratios[1:], min(coverages[1:])])
+    return np.mean(figures, axis=0)
 
 
 def main():
-    parts = {
-        f.__name__: f
-        for f in (measurement_errors, steady_noise, skew_and_blinks, compare_intervals)
-    }
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", action="append", choices=parts)
+    parser.add_argument("folder", nargs="?", help="of real recordings, to draw trials from too")
+    parser.add_argument("--method", action="append", choices=AVERAGES, help="only these")
+    parser.add_argument("--denoiser")
+    parser.add_argument("--noise", action="append", choices=["1/f", "blinks", "real"])
+    parser.add_argument("--trials", type=int, nargs="+", default=[6, 12, 30, 80])
+    parser.add_argument("--people", type=int, default=2100)
+    arguments = parser.parse_args()
     mne.set_log_level("ERROR")
     warnings.simplefilter("ignore", RuntimeWarning)
-    for name in parser.parse_args().only or parts:
-        print(parts[name].__doc__, end="\n\n")
-        parts[name]()
+    makers = {"1/f": lambda: simulated(0), "blinks": lambda: simulated(0.1)}
+    if arguments.folder:
+        makers["real"] = lambda: real(arguments.folder)
+    noises = {name: makers[name]() for name in arguments.noise or makers}
+
+    def rows():
+        for method in arguments.method or AVERAGES:
+            estimator = Estimator.of(method, arguments.denoiser)
+            for noise, pools in noises.items():
+                for n in arguments.trials:
+                    ratio, *shares, a, b, c, d, least = calibrate(pools, estimator, n, arguments.people)
+                    yield [method, noise, n, ratio, *(f"{share:.1f}" for share in shares), a, b, c, d, f"{least:.0f}"]
+
+    header = ["Method", "Noise", "Trials", "SME / SD", "Covered, %", "p < 0.05, %", "The same, 1:4 trials"]
+    print_table([*header, *(f"SME / SD of {name}" for name in list(SCORES)[1:]), "Their least coverage, %"], rows())
 
 
 if __name__ == "__main__":

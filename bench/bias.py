@@ -1,0 +1,108 @@
+"""Simulations with a known truth: where do robust averages lose, and where are they biased?"""
+
+import argparse
+import warnings
+
+import mne
+import numpy as np
+from tables import print_table
+
+import erpfast
+from erpfast import simulate
+
+
+def steady_noise():
+    """The adaptive mean's gain where the plain mean is the best there is, and under mains hum."""
+
+    def noise(kind, shape, seed):
+        if "hum" not in kind:
+            return simulate.noise(shape, 200, kind, random_state=seed)
+        phases = np.random.default_rng(seed).random((shape[0], 1, 1))
+        hum = np.sin(2 * np.pi * (50.2 * np.arange(200) / 200 + phases))
+        return noise("pink", shape, seed + 1000) + (10 if "strong" in kind else 1) * hum
+
+    def gain(kind, n_trials, n_channels):
+        seeds, shape = range(max(20, 400 // n_channels)), (n_trials, n_channels, 200)
+        noises = [noise(kind, shape, seed) for seed in seeds]
+        plain, adaptive = ([erpfast.average(x, m) for x in noises] for m in ("mean", "adaptive"))
+        return np.sum(np.square(plain)) / np.sum(np.square(adaptive))
+
+    sizes = [(30, 1), (30, 16), (30, 64), (10, 16), (3, 16)]
+    kinds = ("white", "pink", "pink and hum", "pink and strong hum")
+    rows = ([kind, *(gain(kind, *size) for size in sizes)] for kind in kinds)
+    print_table(["Noise", *(f"{n} trials × {c} ch" for n, c in sizes)], rows)
+
+
+def skew_and_blinks():
+    """The share kept of the mean response, and of the mean of blinks locked to the stimulus."""
+    methods, rng = ("median", "trimmed", "tl", "weighted", "adaptive"), np.random.default_rng(0)
+
+    def kept(snr, weights_for, blinks):
+        shares = []
+        for seed in range(30):
+            data = simulate.recording(snr=snr, artifacts=0, random_state=seed)
+            eyes = np.exp(-np.arange(16) / 4)[:, None] * simulate.peaks(
+                data.times, 0.3, 0.06, 150e-6
+            )
+            wave, weights = eyes if blinks else data.truth, weights_for()[:, None, None]
+            noise, mean = data.trials - data.truth, weights.mean() * wave
+            pairs = [
+                erpfast.average(weights * wave + noise, m)
+                + erpfast.average(weights * wave - noise, m)
+                for m in methods
+            ]
+            shares.append([np.sum(pair * mean) / np.sum(2 * mean**2) for pair in pairs])
+        return np.mean(shares, axis=0)
+
+    def rows():
+        for snr in (-10, 0, 10):
+            yield [
+                f"log-normal amplitudes (σ = 0.75), {snr} dB",
+                *kept(snr, lambda: rng.lognormal(-0.28, 0.75, 60), False),
+            ]
+        for share in (0.1, 0.3, 0.5, 0.8):
+            yield [
+                f"a blink in {share:.0%} of trials",
+                *kept(-5, lambda s=share: np.arange(60) < 60 * s, True),
+            ]
+
+    print_table(["Trials", *methods], rows())
+
+
+def compare_intervals():
+    """How often compare's 95% interval holds the true gain: 20 simulated people of 80 trials."""
+
+    data = simulate.recording(n_trials=6000, n_channels=4)
+    pool, truth = data.trials[..., ::3], data.truth[..., ::3]
+    tables = [erpfast.compare(x, n_trials=20) for x in np.split(pool[:1600], 20)]
+
+    def error(row):
+        estimates = (
+            erpfast.average(x, row.method, denoiser=row.denoiser) for x in np.split(pool, 300)
+        )
+        return np.mean([(estimate - truth) ** 2 for estimate in estimates])
+
+    errors = np.array([error(row) for row in tables[0].itertuples()])
+    gains = errors[0] / errors
+    inside = np.mean([(t.gain_low <= gains) & (gains <= t.gain_high) for t in tables], axis=0)[1:]
+    print_table(
+        ["Over all methods", "Lowest", "Highest"], [[inside.mean(), inside.min(), inside.max()]]
+    )
+
+
+def main():
+    parts = {
+        f.__name__: f
+        for f in (steady_noise, skew_and_blinks, compare_intervals)
+    }
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", action="append", choices=parts)
+    mne.set_log_level("ERROR")
+    warnings.simplefilter("ignore", RuntimeWarning)
+    for name in parser.parse_args().only or parts:
+        print(parts[name].__doc__, end="\n\n")
+        parts[name]()
+
+
+if __name__ == "__main__":
+    main()
