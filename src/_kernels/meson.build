@@ -38,7 +38,8 @@ network_files = custom_target(
 )
 networks = network_files[0]
 
-# The sorting networks are slow to compile, so kernels of one precision share them.
+# The sorting networks are slow to compile, so kernels of one precision share them. They
+# are straight-line code, which the highest optimisation only takes longer over.
 network_libraries = {}
 foreach bits, precision : {'64': [], '32': ['-DERPFAST_FLOAT32']}
   foreach instruction_set, flags : instruction_sets
@@ -48,6 +49,7 @@ foreach bits, precision : {'64': [], '32': ['-DERPFAST_FLOAT32']}
         network_files,
         c_args: [c_args, flags, precision],
         gnu_symbol_visibility: 'hidden',
+        override_options: get_option('optimization') == '3' ? ['optimization=2'] : [],
       ),
     }
   endforeach

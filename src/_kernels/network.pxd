@@ -36,16 +36,21 @@ cdef inline void fetch(Ahead* ahead) noexcept nogil:
     ahead.lines = stop
 
 
-cdef inline Py_ssize_t count_pieces(Py_ssize_t n) noexcept nogil:
-    return 1 if n <= MAX_SORT else 1 + count_pieces(n // 2) + count_pieces(n - n // 2)
-
-
 cdef inline int count_stages(Py_ssize_t n, Py_ssize_t longest) noexcept nogil:
     """How often to halve a run to `longest` rows. A lone stage is not worth its pass."""
     cdef int stages = 0
     while (n - 1) >> stages >= longest:
         stages += 1
     return 2 if stages == 1 else stages
+
+
+cdef inline Py_ssize_t count_pieces(Py_ssize_t n) noexcept nogil:
+    """How often a sort of n rows calls fetch."""
+    if n <= MAX_SORT:
+        return 1
+    cdef Py_ssize_t upper = n - n // 2
+    cdef Py_ssize_t merges = 1 << count_stages(upper, MAX_MERGE) if upper <= MAX_IN_PLACE else 0
+    return 1 + merges + count_pieces(n // 2) + count_pieces(upper)
 
 
 cdef inline void tidy(vec* middle, Py_ssize_t below, Py_ssize_t above, int stages) noexcept nogil:
@@ -63,12 +68,20 @@ cdef inline void tidy(vec* middle, Py_ssize_t below, Py_ssize_t above, int stage
                 tidy_2(middle + r, stride, (below + r) >> stages, -((r - above) >> stages))
 
 
-cdef inline void merge_in_place(vec* middle, Py_ssize_t below, Py_ssize_t above) noexcept nogil:
+cdef inline void merge_fetching(
+    vec* middle, Py_ssize_t below, Py_ssize_t above, Ahead* ahead
+) noexcept nogil:
     cdef int stages = count_stages(max(below, above), MAX_MERGE)
     cdef Py_ssize_t r, stride = 1 << stages
     for r in range(stride):
+        if ahead != NULL:
+            fetch(ahead)
         merge_few(middle + r, stride, (below + r) >> stages, -((r - above) >> stages))
     tidy(middle, below, above, stages)
+
+
+cdef inline void merge_in_place(vec* middle, Py_ssize_t below, Py_ssize_t above) noexcept nogil:
+    merge_fetching(middle, below, above, NULL)
 
 
 cdef inline void merge_gathered(vec* middle, Py_ssize_t below, Py_ssize_t above) noexcept nogil:
@@ -94,10 +107,15 @@ cdef inline void merge_halves(vec* rows, Py_ssize_t n) noexcept nogil:
 
 
 cdef inline void sort(vec* rows, Py_ssize_t n, Ahead* ahead) noexcept nogil:
-    fetch(ahead)
+    cdef Py_ssize_t lower = n // 2, upper = n - lower
     if n <= MAX_SORT:
+        fetch(ahead)
         sort_few(rows, n)
+        return
+    sort(rows, lower, ahead)
+    sort(rows + lower, upper, ahead)
+    if upper <= MAX_IN_PLACE:
+        merge_fetching(rows + lower, lower, upper, ahead)
     else:
-        sort(rows, n // 2, ahead)
-        sort(rows + n // 2, n - n // 2, ahead)
-        merge_halves(rows, n)
+        merge_gathered(rows + lower, lower, upper)
+    fetch(ahead)

@@ -8,7 +8,7 @@ as a panel, so that every cache line read is used whole.
 cimport cython
 from libc.math cimport INFINITY, NAN, isfinite, isnan
 
-from .network cimport Ahead, count_pieces, fetch, merge_halves, sort
+from .network cimport MAX_SORT, Ahead, count_pieces, merge_halves, sort
 from .rank_sums cimport (
     careful_mean, lane_mean, row_mean, select, sparse_sum, trimmed_sum, weighted_sum,
 )
@@ -25,6 +25,11 @@ cdef enum:
     TASK_VALUES = 128 * 1024
 
 
+cdef inline Py_ssize_t tile_rows(Py_ssize_t n) noexcept nogil:
+    """Room for an even number of rows, and one more so that tiles do not evict each other."""
+    return n + n % 2 + 1
+
+
 cdef inline bint copy_tiles(
     vec* panel, const char* start, const Py_ssize_t* offsets, Py_ssize_t n, Py_ssize_t n_tiles
 ) noexcept nogil:
@@ -36,7 +41,7 @@ cdef inline bint copy_tiles(
         row = <const real*>(start + offsets[i])
         panel[i] = row_sum = vload(row)
         for tile in range(1, n_tiles):
-            panel[tile * n + i] = value = vload(row + tile * LANES)
+            panel[tile * tile_rows(n) + i] = value = vload(row + tile * LANES)
             row_sum = vadd(row_sum, value)
         total = vadd(total, row_sum)
     return isnan(vsum(total))
@@ -53,7 +58,8 @@ cdef class _RankSum(Job):
     cdef unsigned char[::1] counts_seen
     cdef real[:, :, ::1] out
     cdef bint resample, only_spare, dense, halves_suffice
-    cdef Py_ssize_t n, low, high, n_columns, panel_tiles, task_columns, tasks_per_draw
+    cdef Py_ssize_t n, low, high, n_pieces
+    cdef Py_ssize_t n_columns, panel_tiles, task_columns, tasks_per_draw
 
     cdef void plan(self) noexcept:
         """Flat weights between two ranks, and medians, can do without the last merge."""
@@ -73,6 +79,7 @@ cdef class _RankSum(Job):
         for i in range(first + 1, last):
             self.halves_suffice &= self.weights[0, i] == 1
             self.dense &= self.weights[0, i] > 0
+        self.n_pieces = 2 * count_pieces(n // 2) if self.halves_suffice else count_pieces(n)
 
     cdef wide sum_halves(self, const vec* rows) noexcept nogil:
         cdef Py_ssize_t n = self.n, first = self.low, last = n - 1 - self.high
@@ -115,7 +122,7 @@ cdef class _RankSum(Job):
                     if inner == n_inner:
                         outer, inner = outer + 1, 0
             for i in range(n):
-                panel[tile * n + i] = value = vgather(columns, offsets[i])
+                panel[tile * tile_rows(n) + i] = value = vgather(columns, offsets[i])
                 total = vadd(total, value)
         return isnan(vsum(total))
 
@@ -129,7 +136,6 @@ cdef class _RankSum(Job):
         cdef Py_ssize_t n = self.n, low = self.low, m
         cdef wide total
         if self.halves_suffice:
-            fetch(ahead)
             sort(rows, n // 2, ahead)
             sort(rows + n // 2, n - n // 2, ahead)
             if self.store(0, draw, column, self.sum_halves(rows)):
@@ -137,7 +143,9 @@ cdef class _RankSum(Job):
             merge_halves(rows, n)
             self.redo_overflows(rows, counts, 0, draw, column)
             return True
-        sort(rows, n, ahead)
+        # Equal halves run the same code, which then stays in the processor's instruction cache.
+        rows[n] = vset(INFINITY)
+        sort(rows, n + n % 2 if n > MAX_SORT else n, ahead)
         for m in range(self.weights.shape[0]):
             if self.dense:
                 total = weighted_sum(rows + low, &self.weights[m, low], n - low - self.high)
@@ -217,7 +225,7 @@ cdef class _RankSum(Job):
     cdef void work(self, Py_ssize_t task, void* scratch) noexcept nogil:
         cdef Py_ssize_t n = self.n, width = self.panel_tiles * LANES, n_inner = self.values.shape[2]
         cdef Py_ssize_t lines_per_row = self.panel_tiles * sizeof(vec) // LINE
-        cdef vec* panel = <vec*>carve(&scratch, self.panel_tiles * n * sizeof(vec))
+        cdef vec* panel = <vec*>carve(&scratch, self.panel_tiles * tile_rows(n) * sizeof(vec))
         cdef Py_ssize_t* offsets = <Py_ssize_t*>carve(&scratch, n * sizeof(Py_ssize_t))
         cdef Py_ssize_t* lines = <Py_ssize_t*>scratch
         cdef Py_ssize_t draw = task // self.tasks_per_draw, i, line, tile, n_tiles
@@ -229,6 +237,7 @@ cdef class _RankSum(Job):
             and n * self.n_columns * sizeof(real) > CACHED_BYTES
         )
         cdef bint gapped
+        cdef vec* rows
         cdef Ahead ahead
 
         for i in range(n):
@@ -236,7 +245,7 @@ cdef class _RankSum(Job):
             for line in range(lines_per_row * streaming):
                 lines[i * lines_per_row + line] = offsets[i] + (line + 1) * LINE - 1
         ahead.end = lines + n * lines_per_row * streaming
-        ahead.per_piece = (ahead.end - lines) // (self.panel_tiles * count_pieces(n)) + 1
+        ahead.per_piece = (ahead.end - lines) // (self.panel_tiles * self.n_pieces) + 1
 
         while column < stop:
             n_tiles = (min(width, stop - column) + LANES - 1) // LANES
@@ -246,10 +255,11 @@ cdef class _RankSum(Job):
                 ahead.lines = lines
                 ahead.base = self.address((column + width) // n_inner, (column + width) % n_inner)
             for tile in range(n_tiles):
+                rows = panel + tile * tile_rows(n)
                 if gapped:
-                    self.reduce_gapped(panel + tile * n, &ahead, draw, column + tile * LANES)
+                    self.reduce_gapped(rows, &ahead, draw, column + tile * LANES)
                 elif not self.only_spare:
-                    self.reduce_whole(panel + tile * n, NULL, &ahead, draw, column + tile * LANES)
+                    self.reduce_whole(rows, NULL, &ahead, draw, column + tile * LANES)
             column += width
 
 
@@ -292,7 +302,7 @@ def rank_means(
     job.run(
         out.shape[1] * job.tasks_per_draw,
         min(job.task_columns, job.n_columns) * n * (1 + 0.1 * weights.shape[0] + n / 2000.0),
-        n * (row_bytes + (1 + row_bytes // LINE) * sizeof(Py_ssize_t)) + 3 * LINE,
+        tile_rows(n) * (row_bytes + (1 + row_bytes // LINE) * sizeof(Py_ssize_t)) + 3 * LINE,
     )
 
 

@@ -13,6 +13,10 @@ from pathlib import Path
 
 MAX_SORT = 64
 MAX_MERGE = 16
+# Sorts of 65 to 256 rows merge runs of 8 rows or more at these strides. With the stride known, a
+# third of a merge's instructions, those that work out addresses, fall away.
+USUAL_STRIDES = (4, 8)
+MIN_USUAL_RUN = 8
 
 Rows = Sequence[int]
 Pairs = list[tuple[int, int]]
@@ -63,7 +67,7 @@ def straight_line(network: Callable[[Pairs], Rows], stride: str) -> Iterator[str
         yield from (f"rows[{destination[row]} * {stride}] = {name(row)};" for row in done)
 
 
-def tidy(stages: int) -> Iterator[str]:
+def tidy(stages: int, stride: str) -> Iterator[str]:
     """The last ``stages`` stages of a merge, in one pass over a sliding window of rows."""
     step = 2**stages
     half = step // 2
@@ -78,11 +82,11 @@ def tidy(stages: int) -> Iterator[str]:
     def window(at_edge: bool) -> Iterator[str]:
         for r in fresh:
             beyond = f"j + {r} < -below ? lowest : j + {r} >= above ? highest : " if at_edge else ""
-            yield f"{name(r)} = {beyond}rows[(j + {r}) * stride];"
+            yield f"{name(r)} = {beyond}rows[(j + {r}) * {stride}];"
         yield from (exchange(index, *pair) for index, pair in enumerate(pairs))
         for r in range(1, step + 1):
             inside = f"if (j + {r} >= -below && j + {r} < above) " if at_edge else ""
-            yield f"{inside}rows[(j + {r}) * stride] = {name(r)};"
+            yield f"{inside}rows[(j + {r}) * {stride}] = {name(r)};"
         yield from (f"{name(r)} = {name(r + step)};" for r in carried)
 
     yield "const vec lowest = vset(-INFINITY), highest = vset(INFINITY);"
@@ -108,19 +112,33 @@ def table(declaration: str, entries: Sequence[str]) -> str:
 
 SORT_TABLE = "void (*const SORT[])(vec *)"
 MERGE_TABLE = "void (*const MERGE[])(vec *, ptrdiff_t)"
-TIDY_SIGNATURES = {
-    stages: f"void tidy_{stages}(vec *rows, ptrdiff_t stride, ptrdiff_t below, ptrdiff_t above)"
-    for stages in (2, 3)
-}
+# Runs are always split evenly, so their lengths differ by one at most.
+RUNS = [(a, b) for a in range(MAX_MERGE + 1) for b in (a - 1, a, a + 1) if 0 <= b <= MAX_MERGE]
+TIDY_STAGES = (2, 3)
+TIDY_PARAMETERS = "(vec *rows, ptrdiff_t stride, ptrdiff_t below, ptrdiff_t above)"
 
 
 def header() -> Iterator[str]:
     yield '#include "simd.h"'
     yield f"enum {{ MAX_SORT = {MAX_SORT}, MAX_MERGE = {MAX_MERGE} }};"
-    for declaration in (SORT_TABLE, MERGE_TABLE, *TIDY_SIGNATURES.values()):
-        yield f"extern {declaration};"
+    yield f"extern {SORT_TABLE};"
+    yield f"extern {MERGE_TABLE};"
     yield "#define sort_few(rows, n) SORT[n](rows)"
-    yield "#define merge_few(rows, stride, below, above) MERGE[2 * (below) + (above)](rows, stride)"
+    section = " + ".join(
+        f"((stride) == {stride}) * {number * len(RUNS)}"
+        for number, stride in enumerate(USUAL_STRIDES, 1)
+    )
+    yield (
+        "#define merge_few(rows, stride, below, above) "
+        f"MERGE[{section} + 2 * (below) + (above)](rows, stride)"
+    )
+    for stages in TIDY_STAGES:
+        yield f"void tidy_{stages}_1{TIDY_PARAMETERS};"
+        yield f"void tidy_{stages}_stride{TIDY_PARAMETERS};"
+        yield (
+            f"#define tidy_{stages}(rows, stride, below, above) "
+            f"((stride) == 1 ? tidy_{stages}_1 : tidy_{stages}_stride)(rows, stride, below, above)"
+        )
 
 
 def source() -> Iterator[str]:
@@ -132,15 +150,20 @@ def source() -> Iterator[str]:
         yield function(signature, straight_line(partial(sort, range(n)), "1"))
     yield table(SORT_TABLE, [f"sort_{n}" for n in sizes])
 
-    # Runs are always split evenly, so their lengths differ by one at most.
-    runs = [(a, b) for a in range(MAX_MERGE + 1) for b in (a - 1, a, a + 1) if 0 <= b <= MAX_MERGE]
-    for a, b in runs:
-        signature = f"static void merge_{a}_{b}(vec *rows, ptrdiff_t stride)"
-        yield function(signature, straight_line(partial(merge, range(-a, 0), range(b)), "stride"))
-    yield table(MERGE_TABLE, [f"merge_{a}_{b}" for a, b in runs])
+    merges = []
+    for stride in ("stride", *map(str, USUAL_STRIDES)):
+        for a, b in RUNS:
+            version = stride if min(a, b) >= MIN_USUAL_RUN else "stride"
+            merges.append(f"merge_{a}_{b}_{version}")
+            if version == stride:
+                network = partial(merge, range(-a, 0), range(b))
+                signature = f"static void {merges[-1]}(vec *rows, ptrdiff_t stride)"
+                yield function(signature, straight_line(network, stride))
+    yield table(MERGE_TABLE, merges)
 
-    for stages, signature in TIDY_SIGNATURES.items():
-        yield function(signature, tidy(stages))
+    for stages in TIDY_STAGES:
+        for stride in ("stride", "1"):
+            yield function(f"void tidy_{stages}_{stride}{TIDY_PARAMETERS}", tidy(stages, stride))
 
 
 if __name__ == "__main__":
