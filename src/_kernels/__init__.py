@@ -13,8 +13,9 @@ from typing import TYPE_CHECKING
 from . import runtime
 
 if TYPE_CHECKING:
-    from . import influence, jointdiag, moments, order, permute, residuals, reweight, subspace
+    from . import influence, jointdiag, moments, order, permute, residuals, reweight, selection, subspace
     from . import order as order32
+    from . import selection as selection32
 
 __all__ = [
     "influence",
@@ -27,6 +28,8 @@ __all__ = [
     "residuals",
     "reweight",
     "runtime",
+    "selection",
+    "selection32",
     "subspace",
 ]
 

@@ -7,14 +7,14 @@ place of its last few bits, and those bits lead each result back to its trial.
 import numpy as np
 
 cimport cython
-from libc.stdint cimport uint64_t
 from libc.string cimport memcpy
 
 from .network cimport Ahead, count_pieces, sort
 from .rows cimport Trials, fill, read_row, row_start, view_trials, write_row
 from .runtime cimport Job, carve
 from .simd cimport (
-    LANES, vadd, vand, vany_nan, vec, vif_nan, vload, vmul, vor, vset, vstore, vsub,
+    LANES, real_bits, vadd, vand, vany_nan, vec, vif_nan, vload, vmul, vor, vset, vset_bits, vstore,
+    vsub,
 )
 
 
@@ -26,14 +26,8 @@ cdef enum:
     TASK_VALUES = 64 * 1024
 
 
-cdef inline double from_bits(uint64_t bits) noexcept nogil:
-    cdef double value
-    memcpy(&value, &bits, sizeof(double))
-    return value
-
-
-cdef inline uint64_t to_bits(double value) noexcept nogil:
-    cdef uint64_t bits
+cdef inline real_bits to_bits(double value) noexcept nogil:
+    cdef real_bits bits
     memcpy(&bits, &value, sizeof(double))
     return bits
 
@@ -45,30 +39,30 @@ cdef class _PseudoTrials(Job):
     cdef const double[::1] shares, slopes
     cdef double[:, ::1] shifts
     cdef Py_ssize_t n, width, task_times, tasks_per_channel
-    cdef uint64_t index_bits
+    cdef real_bits index_bits
 
     cdef vec make_keys(self, const double* tile, vec* keys) noexcept nogil:
         """Return NaN in the lanes that hold a NaN or an infinity, and zero in the others."""
         # Zero with an index would be subnormal, which a processor may be set to flush.
-        cdef vec tiny = vset(2.0 ** -1000), value_bits = vset(from_bits(~self.index_bits))
+        cdef vec tiny = vset(2.0 ** -1000), value_bits = vset_bits(~self.index_bits)
         cdef vec value, spoiled = vset(0)
         cdef Py_ssize_t i, n = self.n, width = self.width
         for i in range(n):
             value = vload(tile + i * width)
             spoiled = vor(spoiled, vsub(value, value))
-            keys[i] = vor(vand(vadd(value, tiny), value_bits), vset(from_bits(i)))
+            keys[i] = vor(vand(vadd(value, tiny), value_bits), vset_bits(i))
         if vany_nan(spoiled):
             for i in range(n):
-                keys[i] = vif_nan(spoiled, vor(vset(1), vset(from_bits(i))), keys[i])
+                keys[i] = vif_nan(spoiled, vor(vset(1), vset_bits(i)), keys[i])
         return spoiled
 
     cdef vec replace_by_influence(self, double* tile, const vec* keys) noexcept nogil:
         """Overwrite each value with its pseudo-value less a constant, and return the constant."""
         cdef Py_ssize_t i, lane, trial, n = self.n, width = self.width
-        cdef uint64_t index_bits = self.index_bits
+        cdef real_bits index_bits = self.index_bits
         cdef const double* shares = &self.shares[0]
         cdef const double* slopes = &self.slopes[0]
-        cdef vec value_bits = vset(from_bits(~index_bits)), value, below = vand(keys[0], value_bits)
+        cdef vec value_bits = vset_bits(~index_bits), value, below = vand(keys[0], value_bits)
         cdef vec influence = vset(0), total = influence, estimate = influence
         cdef double[LANES] exact, influences
         cdef double* place

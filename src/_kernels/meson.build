@@ -56,8 +56,11 @@ foreach bits, precision : {'64': [], '32': ['-DERPFAST_FLOAT32']}
 endforeach
 
 # Each kernel is built once per instruction set; a name that ends in 32 is the float32 build.
-sources = ['influence', 'jointdiag', 'moments', 'order', 'permute', 'residuals', 'reweight', 'subspace']
-kernels = ['order32'] + sources
+sources = [
+  'influence', 'jointdiag', 'moments', 'order', 'permute', 'residuals', 'reweight', 'selection',
+  'subspace',
+]
+kernels = ['order32', 'selection32'] + sources
 
 # One copy of Cython's memoryview code serves every kernel, which shortens the build.
 support = custom_target(

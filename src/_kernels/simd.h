@@ -151,22 +151,50 @@ enum { REGISTERS = 16 };
 #define vmin OP(min)
 #define vmax OP(max)
 
-/* vand and vor work on the bits of the values. */
+/* These work on the bits of the values. vless gives a mask: all ones where a < b, which as an
+ * integer is -1. vadd_bits adds lanes as integers, and vand_not(a, b) is a & ~b. */
+typedef BY_TYPE(int32_t, int64_t) real_bits;
+
+static inline vec vset_bits(real_bits bits) {
+    real value;
+    memcpy(&value, &bits, sizeof value);
+    return vset(value);
+}
+
 #if defined(WIDTH)
 #define vand OP(and)
 #define vor OP(or)
+#define vand_not(a, b) OP(andnot)(b, a)
+#if defined(__AVX512F__)
+#define INTEGERS si512
+#define vless(a, b) OP(maskz_mov)(COMPARE(a, b, _CMP_LT_OQ), vset_bits(-1))
+#elif defined(__AVX2__)
+#define INTEGERS si256
+#define vless(a, b) OP(cmp)(a, b, _CMP_LT_OQ)
 #else
-#define BITWISE(name, operator)                                             \
-    static inline vec name(vec a, vec b) {                                  \
-        BY_TYPE(uint32_t, uint64_t) x[LANES], y[LANES];                     \
-        memcpy(x, &a, sizeof a);                                            \
-        memcpy(y, &b, sizeof b);                                            \
-        for (int lane = 0; lane < LANES; lane++) x[lane] operator y[lane];  \
-        memcpy(&a, x, sizeof a);                                            \
-        return a;                                                           \
+#define INTEGERS si128
+#define vless OP(cmplt)
+#endif
+#define as_integers JOIN(WIDTH, BY_TYPE(castps_, castpd_), INTEGERS)
+#define as_reals JOIN(JOIN(WIDTH, cast, INTEGERS), _, BY_TYPE(ps, pd))
+#define vadd_bits(a, b) \
+    as_reals(JOIN(WIDTH, add_, BY_TYPE(epi32, epi64))(as_integers(a), as_integers(b)))
+#else /* Compilers turn these short loops into single instructions. */
+#define BY_LANE(name, type, result)                                  \
+    static inline vec name(vec a, vec b) {                           \
+        type x[LANES], y[LANES];                                     \
+        real_bits out[LANES];                                        \
+        memcpy(x, &a, sizeof a);                                     \
+        memcpy(y, &b, sizeof b);                                     \
+        for (int i = 0; i < LANES; i++) out[i] = result;             \
+        memcpy(&a, out, sizeof a);                                   \
+        return a;                                                    \
     }
-BITWISE(vand, &=)
-BITWISE(vor, |=)
+BY_LANE(vand, real_bits, x[i] & y[i])
+BY_LANE(vor, real_bits, x[i] | y[i])
+BY_LANE(vand_not, real_bits, x[i] & ~y[i])
+BY_LANE(vadd_bits, real_bits, x[i] + y[i])
+BY_LANE(vless, real, -(real_bits)(x[i] < y[i]))
 #endif
 
 /* The larger of a and b, given the smaller. Before AVX-512, x86 has more ports for
@@ -218,5 +246,7 @@ static inline wide wadd(wide a, wide b) { return DOUBLE_OP(add)(a, b); }
 static inline wide wmul(wide a, double b) { return DOUBLE_OP(mul)(a, dset(b)); }
 static inline wide wdiv(wide a, double b) { return DOUBLE_OP(div)(a, dset(b)); }
 #endif
+
+static inline void wstore(double *lanes, wide a) { memcpy(lanes, &a, sizeof a); }
 
 #endif

@@ -1,6 +1,7 @@
 cdef extern from "simd.h" nogil:
     # The C header settles whether `real` is float or double.
     ctypedef double real
+    ctypedef long long real_bits
     ctypedef struct vec:
         pass
     ctypedef struct wide:
@@ -22,6 +23,10 @@ cdef extern from "simd.h" nogil:
     vec vmax(vec a, vec b)
     vec vand(vec a, vec b)
     vec vor(vec a, vec b)
+    vec vand_not(vec a, vec b)
+    vec vless(vec a, vec b)
+    vec vset_bits(real_bits bits)
+    vec vadd_bits(vec a, vec b)
     vec vif_nan(vec a, vec yes, vec no)
     vec vif_equal(vec a, vec b, vec yes)
     bint vany_nan(vec a)
@@ -30,6 +35,7 @@ cdef extern from "simd.h" nogil:
 
     wide widen(vec a)
     vec narrow(wide a)
+    void wstore(double* lanes, wide a)
     wide wadd(wide a, wide b)
     wide wmul(wide a, double b)
     wide wdiv(wide a, double b)

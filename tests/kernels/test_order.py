@@ -34,6 +34,7 @@ def test_every_trial_count_averages(rng, average, dtype):
 @pytest.mark.parametrize("by_network", [True, False])
 def test_long_columns_by_either_route(rng, n, dtype, by_network, monkeypatch):
     monkeypatch.setattr(columns, "_suits_network", lambda *_: by_network)
+    monkeypatch.setattr(columns, "suits_selection", lambda *_: False)
     x = rng.standard_normal((n, 19)).astype(dtype)
     for weights in (rng.random(n), twins.trimmed_weights(n), twins.median_weights(n)):
         assert_close(erpfast.rank_weighted_mean(x, weights), twins.rank_mean(x, weights))

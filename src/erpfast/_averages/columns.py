@@ -11,10 +11,12 @@ from .._base.errors import TooFewTrials
 from .._base.notices import warn
 from .._base.types import Array
 from .rank_weights import RankWeights, Weighting
+from .selection import selected_means, suits_selection
 
 # Where NumPy's sort or selection, one column at a time, overtakes the sorting network.
 _ALWAYS_NETWORK, _NEVER_NETWORK = 2048, 24576
 _NETWORK_PER_COLUMN = 128  # few columns leave lanes and threads idle
+_MAX_GATHERED_SHARE = 0.1  # with more columns to redo, sorting all beats picking them out
 _SPARE_BYTES = 4 << 20
 _CHUNK_VALUES = 1 << 18
 
@@ -30,8 +32,46 @@ def column_means(
     n = values.shape[1] if draws is None else draws.shape[1]
     n_columns = values.shape[0] * values.shape[2]
     weights = weighting.if_defined(n) if omit else _checked(weighting, n)
+    if weights is not None and values.dtype.char in "fd" and suits_selection(values, n, weights):
+        return _by_selection(values, weights, weighting, omit, draws)
     suited = draws is not None or _suits_network(n, n_columns)
-    if weights is not None and values.dtype.char in "fd" and suited:
+    return _by_ordering(values, weights, weighting, omit, draws, suited)
+
+
+def _by_selection(
+    values: Array, weights: RankWeights, weighting: Weighting, omit: bool, draws: Array | None
+) -> tuple[Array, set[int]]:
+    """Select, and then sort the columns in which that failed."""
+    means = selected_means(values, weights, draws)
+    n, failed, counts = weights.table.shape[1], ~np.isfinite(means), set[int]()
+    # One route for them all, so that a column's bits do not depend on how many others failed.
+    by_network = _suits_network(n, means[0].size)
+    if failed.mean() > _MAX_GATHERED_SHARE:
+        redone, counts = _by_ordering(values, weights, weighting, omit, draws, by_network)
+        np.copyto(means, redone.reshape(means.shape), where=failed)
+    else:
+        places, step = np.argwhere(failed), max(1, _CHUNK_VALUES // n)
+        for start in range(0, len(places), step):
+            draw, outer, inner = places[start : start + step].T
+            if draws is None:
+                rows = values[outer, :, inner]
+            else:
+                rows = values[outer[:, None], draws[draw], inner[:, None]]
+            redone, seen = _by_ordering(rows.T[None], weights, weighting, omit, None, by_network)
+            means[draw, outer, inner] = redone.ravel()
+            counts |= seen
+    return means.reshape(1, len(means), -1), counts
+
+
+def _by_ordering(
+    values: Array,
+    weights: RankWeights | None,
+    weighting: Weighting,
+    omit: bool,
+    draws: Array | None,
+    by_network: bool,
+) -> tuple[Array, set[int]]:
+    if weights is not None and values.dtype.char in "fd" and by_network:
         return _by_network(values, weights, weighting if omit else None, draws)
     if draws is None:
         means, counts = _by_sorting(values, weights, weighting, omit)

@@ -1,0 +1,16 @@
+from collections.abc import Sequence
+
+from .._base.types import Array
+
+def band_means(
+    values: Array,
+    offsets: Array,
+    weights: Array,
+    total: float,
+    first: int,
+    last: int,
+    sample: Array,
+    brackets: Sequence[int],
+    capacity: int,
+    out: Array,
+) -> None: ...
