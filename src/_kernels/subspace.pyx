@@ -4,6 +4,7 @@ import numpy as np
 
 cimport cython
 from libc.math cimport sqrt
+from libc.string cimport memcpy
 from scipy.linalg.cython_blas cimport dgemm
 from scipy.linalg.cython_lapack cimport dsygvd
 
@@ -14,7 +15,10 @@ from .simd cimport LANES, vec, vfma, vload, vset, vstore
 
 cdef enum:
     TASK_PRODUCTS = 100_000_000
-    FILTER_ROWS = 32
+    FILTER_ROWS = 64  # trials filtered together
+    MIN_PRODUCT_ROWS = 8  # for fewer, setting up a matrix product costs more than it saves
+    MIN_BLOCK = 16  # samples that one product gives, between these limits
+    MAX_BLOCK = 64
 
 
 @cython.final
@@ -187,51 +191,88 @@ def design(signal, noise, double mu, int max_rank):
 
 @cython.final
 cdef class _Filter(Job):
-    """Averaging the filtered windows that cover a sample is a sum down the filter's diagonals."""
+    """Averaging the filtered windows that cover a sample is a sum down the filter's diagonals.
+
+    That sum is the sample's taps. Those of a block of samples form a band matrix, which
+    multiplies many trials at once, and which changes only near the ends of the epoch.
+    """
 
     cdef Trials trials
     cdef const double[:, :, ::1] filters
     cdef double[:, :, ::1] out
-    cdef Py_ssize_t n_blocks
+    cdef Py_ssize_t tasks_per_channel
+    cdef int block, n_taps, band_width, stride
+
+    cdef Py_ssize_t next_taps(self, Py_ssize_t channel, Py_ssize_t t, double* taps) noexcept nogil:
+        """Turn the taps of sample t - 1 into those of t. Return how many windows cover t."""
+        cdef Py_ssize_t window = self.filters.shape[1], last_start = self.trials.n_times - window
+        cdef Py_ssize_t leaving = t - last_start - 1
+        if t < window:
+            add_scaled(taps + window - 1 - t, &self.filters[channel, t, 0], 1, window)
+        if leaving >= 0:
+            add_scaled(taps + window - 1 - leaving, &self.filters[channel, leaving, 0], -1, window)
+        return min(t, last_start) - max(0, t - window + 1) + 1
 
     cdef void work(self, Py_ssize_t task, void* scratch) noexcept nogil:
-        cdef Py_ssize_t channel = task // self.n_blocks, first = task % self.n_blocks * FILTER_ROWS
-        cdef Py_ssize_t n_rows = min(<Py_ssize_t>FILTER_ROWS, self.trials.n_trials - first)
-        cdef Py_ssize_t n = self.trials.n_times, window = self.filters.shape[1], r, t, covers = 0
-        cdef Py_ssize_t n_taps = padded(2 * window - 1), stride = padded(n) + n_taps + 8
-        cdef double* taps = <double*>carve(&scratch, n_taps * sizeof(double))
+        cdef Py_ssize_t channel = task // self.tasks_per_channel
+        cdef Py_ssize_t first = task % self.tasks_per_channel * FILTER_ROWS
+        cdef int n_rows = min(<Py_ssize_t>FILTER_ROWS, self.trials.n_trials - first)
+        cdef Py_ssize_t n = self.trials.n_times, window = self.filters.shape[1], r, b, start
+        cdef Py_ssize_t stride = self.stride
+        cdef int block = self.block, width = self.band_width, n_samples
+        cdef double* taps = <double*>carve(&scratch, self.n_taps * sizeof(double))
+        cdef double* band = <double*>carve(&scratch, block * width * sizeof(double))
+        cdef double* sums = <double*>carve(&scratch, block * n_rows * sizeof(double))
         cdef double* rows = <double*>scratch
         cdef double[FILTER_ROWS] offsets
-        fill(taps, 0, n_taps, 0)
+        cdef double[MAX_BLOCK] shares
+        cdef double one = 1, zero = 0
+        cdef bint by_product = n_rows >= MIN_PRODUCT_ROWS, band_changes
+        fill(taps, 0, self.n_taps, 0)
+        fill(band, 0, block * width if by_product else 0, 0)
         fill(rows, 0, n_rows * stride, 0)
         for r in range(n_rows):
             read_row(&self.trials, first + r, channel, rows + r * stride + window - 1)
             offsets[r] = centre(rows + r * stride + window - 1, n)
-        for t in range(n):
-            if t < window:
-                add_scaled(taps + window - 1 - t, &self.filters[channel, t, 0], 1, window)
-                covers += 1
-            if t > n - window:
-                r = t - (n - window) - 1
-                add_scaled(taps + window - 1 - r, &self.filters[channel, r, 0], -1, window)
-                covers -= 1
-            for r in range(n_rows):
-                self.out[first + r, channel, t] = (
-                    dot(taps, rows + r * stride + t, n_taps) * (1.0 / covers) + offsets[r]
+
+        for start from 0 <= start < n by block:
+            n_samples = min(<Py_ssize_t>block, n - start)
+            band_changes = start - block < window or start + block > n - window
+            for b in range(n_samples):
+                shares[b] = 1.0 / self.next_taps(channel, start + b, taps)
+                if not by_product:
+                    for r in range(n_rows):
+                        sums[r * block + b] = dot(taps, rows + r * stride + start + b, self.n_taps)
+                elif band_changes:
+                    memcpy(band + b * width + b, taps, (2 * window - 1) * sizeof(double))
+            if by_product:
+                dgemm(
+                    "T", "N", &n_samples, &n_rows, &width, &one, band, &width, rows + start,
+                    &self.stride, &zero, sums, &block,
                 )
+            for r in range(n_rows):
+                for b in range(n_samples):
+                    self.out[first + r, channel, start + b] = (
+                        sums[r * block + b] * shares[b] + offsets[r]
+                    )
 
 
 def apply(trials, filters):
     """Filter every window of each centred row, average the overlaps, and add the offset back."""
     cdef _Filter job = _Filter()
     cdef Py_ssize_t n_trials = trials.shape[0], n_times = trials.shape[2], window = filters.shape[1]
-    cdef Py_ssize_t n_rows = min(n_trials, <Py_ssize_t>FILTER_ROWS), n_taps = padded(2 * window - 1)
+    cdef Py_ssize_t n_rows = min(n_trials, <Py_ssize_t>FILTER_ROWS)
     out = np.empty(trials.shape)
     job.trials, job.filters, job.out = view_trials(trials), filters, out
-    job.n_blocks = (n_trials + FILTER_ROWS - 1) // FILTER_ROWS
+    job.tasks_per_channel = (n_trials + FILTER_ROWS - 1) // FILTER_ROWS
+    job.block = min(padded(max(window // 2, <Py_ssize_t>MIN_BLOCK)), <Py_ssize_t>MAX_BLOCK)
+    job.n_taps = padded(2 * window - 1)
+    job.band_width = 2 * window - 2 + job.block
+    job.stride = int(padded(n_times) + job.n_taps + job.block) + 8  # raises if too long for BLAS
     job.run(
-        trials.shape[1] * job.n_blocks,
-        n_rows * n_times * (3 + 0.2 * window),
-        (n_taps + n_rows * (padded(n_times) + n_taps + 8)) * sizeof(double) + 64,
+        trials.shape[1] * job.tasks_per_channel,
+        n_rows * n_times * (3 + 0.15 * window),
+        (job.n_taps + job.block * (job.band_width + n_rows) + n_rows * job.stride) * sizeof(double)
+        + 3 * 64,
     )
     return out

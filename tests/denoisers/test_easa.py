@@ -26,6 +26,13 @@ def test_matches_its_twin(rng, window):
     check(model, x)
 
 
+def test_long_windows_and_any_number_of_trials(rng):
+    x = noisy_trials(rng, 67, 2, 700) + 1e-4
+    model = EASA(window=201).fit(x)
+    check(model, x)
+    assert_close(model.transform(x)[5], model.transform(x[5]))
+
+
 @pytest.mark.parametrize(
     "options", [{"mu": 0.0}, {"mu": 8.0}, {"rank": 1}, {"rank": 3}, {"rank": 99}]
 )

@@ -13,6 +13,7 @@ from .conditions import Summary, condition_weights
 
 _MAX_WINDOW = 2048
 _LOADING = 1e-6  # keeps the noise of low-passed data positive definite
+_NOISELESS = 1e-24  # noise under this share of the signal's power is rounding
 
 
 class EASA(Denoiser):
@@ -24,6 +25,7 @@ class EASA(Denoiser):
     ----------
     window
         The length of the embedding in samples, from 2 to 2,048. None means a tenth of the epoch.
+        The time to fit grows with its cube, so set it for epochs of thousands of samples.
     mu
         Trades distortion for noise. A component whose power exceeds the noise's by
         a factor of d + 1 gets the gain ``d / (d + mu)``.
@@ -89,7 +91,7 @@ class EASA(Denoiser):
         error = np.sum(weights * per_trial / counts[:, None, None], axis=0)
 
         # Flat and noiseless channels pass through.
-        clean = error[:, 0] <= 1e-24 * signal[:, 0]
+        clean = error[:, 0] <= _NOISELESS * signal[:, 0]
         unit = np.where(clean, 1, error[:, 0])[:, None]
         signal, error = signal / unit, error / unit
         signal[clean], error[clean] = 0, 0
