@@ -9,21 +9,21 @@ import numpy as np
 cimport cython
 from libc.string cimport memcpy
 
-from .network cimport Ahead, count_pieces, sort
-from .rows cimport Trials, fill, read_row, row_start, view_trials, write_row
+from .network cimport Ahead, sort
+from .rows cimport Trials, fill, read_row, row_start, see_row, view_trials, write_row
 from .runtime cimport Job, carve
 from .simd cimport (
-    LANES, real_bits, vadd, vand, vany_nan, vec, vif_nan, vload, vmul, vor, vset, vset_bits, vstore,
-    vsub,
+    LANES, prefetch, real_bits, vadd, vand, vany_nan, vec, vif_nan, vload, vmul, vor, vset,
+    vset_bits, vstore, vsub,
 )
 
 
 cdef enum:
     LINE = 64
-    WIDE_PANEL = 32  # samples copied at a time
-    NARROW_PANEL = 8
-    MAX_WIDE_TRIALS = 2048  # beyond this, only a narrow panel fits the cache
-    TASK_VALUES = 64 * 1024
+    PANEL_VALUES = 32 * 1024  # a task's share of one channel, which stays in the cache
+    MIN_WIDTH = 8  # samples, in whole vectors on any instruction set
+    MAX_WIDTH = 256
+    LOOKAHEAD = 2  # trials
 
 
 cdef inline real_bits to_bits(double value) noexcept nogil:
@@ -38,17 +38,17 @@ cdef class _PseudoTrials(Job):
     cdef const Py_ssize_t[::1] members
     cdef const double[::1] shares, slopes
     cdef double[:, ::1] shifts
-    cdef Py_ssize_t n, width, task_times, tasks_per_channel
+    cdef Py_ssize_t n, width, tasks_per_channel
     cdef real_bits index_bits
 
-    cdef vec make_keys(self, const double* tile, vec* keys) noexcept nogil:
+    cdef vec make_keys(self, const vec* tile, vec* keys) noexcept nogil:
         """Return NaN in the lanes that hold a NaN or an infinity, and zero in the others."""
         # Zero with an index would be subnormal, which a processor may be set to flush.
         cdef vec tiny = vset(2.0 ** -1000), value_bits = vset_bits(~self.index_bits)
         cdef vec value, spoiled = vset(0)
-        cdef Py_ssize_t i, n = self.n, width = self.width
+        cdef Py_ssize_t i, n = self.n
         for i in range(n):
-            value = vload(tile + i * width)
+            value = tile[i]
             spoiled = vor(spoiled, vsub(value, value))
             keys[i] = vor(vand(vadd(value, tiny), value_bits), vset_bits(i))
         if vany_nan(spoiled):
@@ -56,9 +56,9 @@ cdef class _PseudoTrials(Job):
                 keys[i] = vif_nan(spoiled, vor(vset(1), vset_bits(i)), keys[i])
         return spoiled
 
-    cdef vec replace_by_influence(self, double* tile, const vec* keys) noexcept nogil:
+    cdef vec replace_by_influence(self, vec* tile, const vec* keys) noexcept nogil:
         """Overwrite each value with its pseudo-value less a constant, and return the constant."""
-        cdef Py_ssize_t i, lane, trial, n = self.n, width = self.width
+        cdef Py_ssize_t i, lane, trial, n = self.n
         cdef real_bits index_bits = self.index_bits
         cdef const double* shares = &self.shares[0]
         cdef const double* slopes = &self.slopes[0]
@@ -74,60 +74,56 @@ cdef class _PseudoTrials(Job):
             vstore(influences, influence)
             for lane in range(LANES):
                 trial = to_bits((<const double*>&keys[i])[lane]) & index_bits
-                place = tile + trial * width + lane
+                place = <double*>(tile + trial) + lane
                 exact[lane] = place[0]
                 place[0] = influences[lane]
             estimate = vadd(estimate, vmul(vload(exact), vset(shares[i])))
         return vsub(estimate, vmul(total, vset(1.0 / n)))
 
     cdef void work(self, Py_ssize_t task, void* scratch) noexcept nogil:
-        cdef Py_ssize_t n = self.n, width = self.width, i, t, line
+        cdef Py_ssize_t n = self.n, pitch = n | 1, i, t  # an odd pitch spreads tiles over the cache
         cdef Py_ssize_t channel = task // self.tasks_per_channel
-        cdef Py_ssize_t start = task % self.tasks_per_channel * self.task_times
-        cdef Py_ssize_t stop = min(start + self.task_times, self.trials.n_times)
-        cdef Py_ssize_t item_size = sizeof(float) if self.trials.single else sizeof(double)
-        cdef Py_ssize_t row_lines = width * item_size // LINE
-        cdef double* panel = <double*>carve(&scratch, n * width * sizeof(double))
-        cdef vec* keys = <vec*>carve(&scratch, n * sizeof(vec))
-        cdef Py_ssize_t* lines = <Py_ssize_t*>scratch
-        cdef double[WIDE_PANEL] shifts
-        cdef double* row
-        cdef Trials source = self.trials, target = self.out
+        cdef Py_ssize_t start = task % self.tasks_per_channel * self.width
+        cdef Py_ssize_t n_times = min(self.width, self.trials.n_times - start)
+        cdef Py_ssize_t n_tiles = (n_times + LANES - 1) // LANES
+        cdef vec* panel = <vec*>carve(&scratch, n_tiles * pitch * sizeof(vec))
+        cdef vec* keys = <vec*>scratch
+        cdef double[MAX_WIDTH] shifts, spare
+        cdef const double* row
+        cdef const char* later
         cdef vec spoiled
-        cdef Ahead ahead
+        cdef Ahead nothing = Ahead(NULL, NULL, NULL, 0)
+        cdef Trials source = self.trials, target = self.out
+        source.data += start * source.time_stride
+        target.data += start * target.time_stride
+        source.n_times = target.n_times = n_times
 
-        if source.time_stride != item_size:
-            row_lines = 0
+        fill(spare, 0, MAX_WIDTH, 0)
         for i in range(n):
-            for line in range(row_lines):
-                lines[i * row_lines + line] = (
-                    self.members[i] * source.trial_stride + (line + 1) * LINE - 1
-                )
-        ahead.end = lines + n * row_lines
-        ahead.per_piece = n * row_lines // (width // LANES * count_pieces(n)) + 1
+            if n_times % LANES:  # the last vector would reach past the row
+                read_row(&source, self.members[i], channel, spare)
+                row = spare
+            else:
+                row = see_row(&source, self.members[i], channel, spare)
+            later = row_start(&source, self.members[min(i + LOOKAHEAD, n - 1)], channel)
+            for t in range(n_tiles):
+                prefetch(later + t * LANES * source.time_stride)
+                panel[t * pitch + i] = vload(row + t * LANES)
 
-        while start < stop:
-            source.data = self.trials.data + start * source.time_stride
-            target.data = self.out.data + start * target.time_stride
-            source.n_times = target.n_times = min(width, stop - start)
-            for i in range(n):
-                read_row(&source, self.members[i], channel, panel + i * width)
-                fill(panel + i * width, source.n_times, width, 0)
+        for t in range(n_tiles):
+            spoiled = self.make_keys(panel + t * pitch, keys)
+            sort(keys, n, &nothing)
+            vstore(
+                shifts + t * LANES, vadd(self.replace_by_influence(panel + t * pitch, keys), spoiled)
+            )
+        memcpy(&self.shifts[channel, start], shifts, n_times * sizeof(double))
 
-            ahead.lines = lines if start + width < stop else lines + n * row_lines
-            ahead.base = row_start(&source, 0, channel) + width * item_size
-            for t from 0 <= t < source.n_times by LANES:
-                spoiled = self.make_keys(panel + t, keys)
-                sort(keys, n, &ahead)
-                vstore(shifts + t, vadd(self.replace_by_influence(panel + t, keys), spoiled))
-
-            for i in range(n):
-                row = panel + i * width
-                for t from 0 <= t < source.n_times by LANES:
-                    vstore(row + t, vadd(vload(row + t), vload(shifts + t)))
-                write_row(&target, i, channel, row)
-            memcpy(&self.shifts[channel, start], shifts, source.n_times * sizeof(double))
-            start += width
+        for i in range(n):
+            later = row_start(&target, min(i + LOOKAHEAD, n - 1), channel)
+            for t in range(n_tiles):
+                prefetch(later + t * LANES * target.time_stride)
+                vstore(spare + t * LANES, vadd(panel[t * pitch + i], vload(shifts + t * LANES)))
+            write_row(&target, i, channel, spare)
 
 
 def pseudo_trials(trials, members, shares, slopes):
@@ -143,12 +139,11 @@ def pseudo_trials(trials, members, shares, slopes):
     job.trials, job.out, job.shifts = view_trials(trials), view_trials(out), shifts
     job.members, job.shares, job.slopes, job.n = members, shares, slopes, n
     job.index_bits = (1 << (len(members) - 1).bit_length()) - 1
-    job.width = WIDE_PANEL if n <= MAX_WIDE_TRIALS else NARROW_PANEL
-    job.task_times = job.width * max(1, TASK_VALUES // (n * job.width))
-    job.tasks_per_channel = (n_times + job.task_times - 1) // job.task_times
+    job.width = MIN_WIDTH * max(1, min(PANEL_VALUES // n, <Py_ssize_t>MAX_WIDTH) // MIN_WIDTH)
+    job.tasks_per_channel = (n_times + job.width - 1) // job.width
     job.run(
         n_channels * job.tasks_per_channel,
-        min(job.task_times, n_times) * n * (3 + n / 2000.0),
-        n * (job.width * (sizeof(double) + 1) + sizeof(vec)) + 3 * LINE,
+        min(job.width, n_times) * n * (3 + n / 2000.0),
+        (n + 1) * (job.width * sizeof(double) + sizeof(vec)) + LINE,
     )
     return out, ~np.isfinite(shifts)
