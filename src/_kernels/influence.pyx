@@ -91,7 +91,7 @@ cdef class _PseudoTrials(Job):
         cdef double[MAX_WIDTH] shifts, spare
         cdef const double* row
         cdef const char* later
-        cdef vec spoiled
+        cdef vec spoiled, shift
         cdef Ahead nothing = Ahead(NULL, NULL, NULL, 0)
         cdef Trials source = self.trials, target = self.out
         source.data += start * source.time_stride
@@ -113,9 +113,8 @@ cdef class _PseudoTrials(Job):
         for t in range(n_tiles):
             spoiled = self.make_keys(panel + t * pitch, keys)
             sort(keys, n, &nothing)
-            vstore(
-                shifts + t * LANES, vadd(self.replace_by_influence(panel + t * pitch, keys), spoiled)
-            )
+            shift = self.replace_by_influence(panel + t * pitch, keys)
+            vstore(shifts + t * LANES, vadd(shift, spoiled))
         memcpy(&self.shifts[channel, start], shifts, n_times * sizeof(double))
 
         for i in range(n):

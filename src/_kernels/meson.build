@@ -27,7 +27,10 @@ cythonize = [
 # Cython finds declarations by their installed name, so they are laid out that way.
 declarations = custom_target(
   output: 'erpfast',
-  input: ['network.pxd', 'products.pxd', 'rank_sums.pxd', 'rows.pxd', 'runtime.pxd', 'simd.pxd'],
+  input: [
+    'network.pxd', 'panels.pxd', 'products.pxd', 'rank_sums.pxd', 'rows.pxd', 'runtime.pxd',
+    'simd.pxd',
+  ],
   command: [py, files('stage_declarations.py'), '@OUTPUT@', '@INPUT@'],
 )
 

@@ -17,8 +17,8 @@ from .simd cimport (
 
 
 cdef enum:
-    MAX_PARTS = 8
-    ROUND_PRODUCTS = 200_000_000
+    MAX_PARTS = 8  # partial sums of a scatter matrix, which bounds its threads and its memory
+    ROUND_PRODUCTS = 200_000_000  # in one task, so that Ctrl-C is answered soon
 
 
 @cython.final

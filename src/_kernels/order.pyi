@@ -6,11 +6,11 @@ def rank_means(
     draws: NDArray[np.intp] | None,
     weights: NDArray[np.float64],
     totals: NDArray[np.float64],
-    spare: NDArray[np.float64] | None,
-    spare_at: NDArray[np.intp],
+    gap_weights: NDArray[np.float64] | None,
+    gap_starts: NDArray[np.intp],
     counts_seen: NDArray[np.uint8],
     out: NDArray[np.floating],
-    only_spare: bool,
+    only_gaps: bool,
 ) -> None: ...
 def row_means(
     rows: NDArray[np.floating],

@@ -1,63 +1,46 @@
 """Sort across trials and weight by rank.
 
 Neighbouring columns (time points) sit in the lanes of a vector, so one branch-free
-network sorts a tile of LANES columns at once. A few tiles are copied at a time,
-as a panel, so that every cache line read is used whole.
+network sorts a tile of LANES columns at once.
 """
 
 cimport cython
 from libc.math cimport INFINITY, NAN, isfinite, isnan
 
 from .network cimport MAX_SORT, Ahead, count_pieces, merge_halves, sort
+from .panels cimport Columns, column_start, load_panel, tile_rows
 from .rank_sums cimport (
     careful_mean, lane_mean, row_mean, select, sparse_sum, trimmed_sum, weighted_sum,
 )
 from .runtime cimport Job, carve
 from .simd cimport (
-    LANES, narrow, real, vadd, vall_finite, vec, vgather, vif_nan, vload, vset, vstore, vsum,
-    wadd, wdiv, wide, widen, wmul,
+    LANES, narrow, real, vadd, vall_finite, vec, vif_nan, vload, vset, vstore, vsum, wadd,
+    wdiv, wide, widen, wmul,
 )
 
 
 cdef enum:
     LINE = 64
-    CACHED_BYTES = 256 * 1024
+    CACHED_BYTES = 256 * 1024  # smaller inputs are not worth prefetching
     TASK_VALUES = 128 * 1024
-
-
-cdef inline Py_ssize_t tile_rows(Py_ssize_t n) noexcept nogil:
-    """Room for an even number of rows, and one more so that tiles do not evict each other."""
-    return n + n % 2 + 1
-
-
-cdef inline bint copy_tiles(
-    vec* panel, const char* start, const Py_ssize_t* offsets, Py_ssize_t n, Py_ssize_t n_tiles
-) noexcept nogil:
-    """Vector min and max can lose a NaN, so look for one now, in the sum of all values."""
-    cdef const real* row
-    cdef vec value, row_sum, total = vset(0)
-    cdef Py_ssize_t i, tile
-    for i in range(n):
-        row = <const real*>(start + offsets[i])
-        panel[i] = row_sum = vload(row)
-        for tile in range(1, n_tiles):
-            panel[tile * tile_rows(n) + i] = value = vload(row + tile * LANES)
-            row_sum = vadd(row_sum, value)
-        total = vadd(total, row_sum)
-    return isnan(vsum(total))
+    MIN_TASKS = 8  # so that threads finish together
+    MIN_HALVED = 16  # fewer trials are sorted whole as quickly
+    PANEL_LINES = 8192  # a panel of up to this many cache lines stays in the cache
+    MAX_SCRATCH_BYTES = 8 << 20
 
 
 @cython.final
 cdef class _RankSum(Job):
-    cdef const real[:, :, :] values
+    cdef Columns columns
+    cdef Py_ssize_t trial_stride
     cdef const Py_ssize_t[:, ::1] draws
     cdef const double[:, ::1] weights
     cdef const double[::1] totals
-    cdef const double[::1] spare
-    cdef const Py_ssize_t[::1] spare_at
+    cdef const double[::1] gap_weights
+    cdef const Py_ssize_t[::1] gap_starts
     cdef unsigned char[::1] counts_seen
     cdef real[:, :, ::1] out
-    cdef bint resample, only_spare, dense, halves_suffice
+    cdef bint resample, only_gaps, dense, halves_suffice
     cdef Py_ssize_t n, low, high, n_pieces
     cdef Py_ssize_t n_columns, panel_tiles, task_columns, tasks_per_draw
 
@@ -71,7 +54,7 @@ cdef class _RankSum(Job):
         self.low, self.high = first, n - 1 - last
         self.halves_suffice = (
             self.weights.shape[0] == 1
-            and n >= 16
+            and n >= MIN_HALVED
             and (last - first < 2 or self.low + self.high <= n // 2)
             and (last - first < 2 or min(self.weights[0, first], self.weights[0, last]) >= 1)
         )
@@ -94,37 +77,6 @@ cdef class _RankSum(Job):
         if at_last > 0 and last > first:
             total = wadd(total, wmul(widen(select(rows, n, last)), at_last))
         return total
-
-    cdef const char* address(self, Py_ssize_t outer, Py_ssize_t inner) noexcept nogil:
-        return <const char*>&self.values[outer, 0, inner]
-
-    cdef bint load(
-        self, vec* panel, const Py_ssize_t* offsets, Py_ssize_t column, Py_ssize_t n_tiles
-    ) noexcept nogil:
-        """Copy tiles into the panel, and say whether they may hold a NaN."""
-        cdef Py_ssize_t n = self.n, n_inner = self.values.shape[2], i, tile
-        cdef Py_ssize_t outer = column // n_inner, inner = column % n_inner
-        cdef const char* columns[LANES]
-        cdef const char* start = self.address(outer, inner)
-        cdef vec value, total = vset(0)
-        if self.values.strides[2] == sizeof(real) and inner + n_tiles * LANES <= n_inner:
-            if n_tiles == 4:
-                return copy_tiles(panel, start, offsets, n, 4)
-            if n_tiles == 8:
-                return copy_tiles(panel, start, offsets, n, 8)
-            return copy_tiles(panel, start, offsets, n, n_tiles)
-        for tile in range(n_tiles):
-            for i in range(LANES):  # lanes past the end repeat the last column
-                columns[i] = self.address(outer, inner)
-                if column + 1 < self.n_columns:
-                    column += 1
-                    inner += 1
-                    if inner == n_inner:
-                        outer, inner = outer + 1, 0
-            for i in range(n):
-                panel[tile * tile_rows(n) + i] = value = vgather(columns, offsets[i])
-                total = vadd(total, value)
-        return isnan(vsum(total))
 
     cdef bint reduce_whole(
         self, vec* rows, const real* counts, Ahead* ahead, Py_ssize_t draw, Py_ssize_t column
@@ -191,39 +143,39 @@ cdef class _RankSum(Job):
         cdef real[LANES] counts
         cdef const double* weights
         cdef vec present = vset(0)
-        cdef bint any_whole = False, any_spare = False
+        cdef bint any_whole = False, any_gap = False
         for i in range(n):
             present = vadd(present, vif_nan(rows[i], vset(0), vset(1)))
             rows[i] = vif_nan(rows[i], vset(INFINITY), rows[i])
         vstore(counts, present)
         for lane in range(n_lanes):
             count = <Py_ssize_t>counts[lane]
-            any_whole |= count == n and not self.only_spare
-            any_spare |= count < n and self.spare_at[count] >= 0
+            any_whole |= count == n and not self.only_gaps
+            any_gap |= count < n and self.gap_starts[count] >= 0
 
         if any_whole:
-            if not self.reduce_whole(rows, counts, ahead, draw, column) and any_spare:
+            if not self.reduce_whole(rows, counts, ahead, draw, column) and any_gap:
                 merge_halves(rows, n)
-        elif any_spare:
+        elif any_gap:
             sort(rows, n, ahead)
 
         for lane in range(n_lanes):
             count = <Py_ssize_t>counts[lane]
             if count == n:
                 continue
-            if self.spare_at[count] >= 0:
-                weights = &self.spare[self.spare_at[count]]
+            if self.gap_starts[count] >= 0:
+                weights = &self.gap_weights[self.gap_starts[count]]
                 self.out[0, draw, column + lane] = <real>lane_mean(
                     <const real*>rows + lane, weights, count, weights[count]
                 )
-            elif not self.only_spare:
+            elif not self.only_gaps:
                 for m in range(self.out.shape[0]):
                     self.out[m, draw, column + lane] = NAN
             if not self.counts_seen[count]:
                 self.counts_seen[count] = True
 
     cdef void work(self, Py_ssize_t task, void* scratch) noexcept nogil:
-        cdef Py_ssize_t n = self.n, width = self.panel_tiles * LANES, n_inner = self.values.shape[2]
+        cdef Py_ssize_t n = self.n, width = self.panel_tiles * LANES
         cdef Py_ssize_t lines_per_row = self.panel_tiles * sizeof(vec) // LINE
         cdef vec* panel = <vec*>carve(&scratch, self.panel_tiles * tile_rows(n) * sizeof(vec))
         cdef Py_ssize_t* offsets = <Py_ssize_t*>carve(&scratch, n * sizeof(Py_ssize_t))
@@ -232,8 +184,8 @@ cdef class _RankSum(Job):
         cdef Py_ssize_t column = task % self.tasks_per_draw * self.task_columns
         cdef Py_ssize_t stop = min(column + self.task_columns, self.n_columns)
         cdef bint streaming = (
-            self.values.strides[2] == sizeof(real)
-            and n_inner >= width
+            self.columns.inner_stride == sizeof(real)
+            and self.columns.n_inner >= width
             and n * self.n_columns * sizeof(real) > CACHED_BYTES
         )
         cdef bint gapped
@@ -241,7 +193,7 @@ cdef class _RankSum(Job):
         cdef Ahead ahead
 
         for i in range(n):
-            offsets[i] = (self.draws[draw, i] if self.resample else i) * self.values.strides[1]
+            offsets[i] = (self.draws[draw, i] if self.resample else i) * self.trial_stride
             for line in range(lines_per_row * streaming):
                 lines[i * lines_per_row + line] = offsets[i] + (line + 1) * LINE - 1
         ahead.end = lines + n * lines_per_row * streaming
@@ -249,16 +201,16 @@ cdef class _RankSum(Job):
 
         while column < stop:
             n_tiles = (min(width, stop - column) + LANES - 1) // LANES
-            gapped = self.load(panel, offsets, column, n_tiles)
+            gapped = load_panel(panel, &self.columns, offsets, n, column, n_tiles)
             ahead.lines = ahead.end
             if column + width < stop:
                 ahead.lines = lines
-                ahead.base = self.address((column + width) // n_inner, (column + width) % n_inner)
+                ahead.base = column_start(&self.columns, column + width)
             for tile in range(n_tiles):
                 rows = panel + tile * tile_rows(n)
                 if gapped:
                     self.reduce_gapped(rows, &ahead, draw, column + tile * LANES)
-                elif not self.only_spare:
+                elif not self.only_gaps:
                     self.reduce_whole(rows, NULL, &ahead, draw, column + tile * LANES)
             column += width
 
@@ -268,41 +220,47 @@ def rank_means(
     const Py_ssize_t[:, ::1] draws,
     const double[:, ::1] weights,
     const double[::1] totals,
-    const double[::1] spare,
-    const Py_ssize_t[::1] spare_at,
+    const double[::1] gap_weights,
+    const Py_ssize_t[::1] gap_starts,
     unsigned char[::1] counts_seen,
     real[:, :, ::1] out,
-    bint only_spare,
+    bint only_gaps,
 ):
     """Fill out[m, draw, column] with the sorted column times weights[m], over totals[m].
 
     values is (outer, trials, inner), and a column is outer * inner + its place in inner.
     draws, unless None, lists the trials to take for each draw. A column with NaNs has
     its count of other values marked in counts_seen. Its result is NaN, unless
-    spare_at[count] points into spare, at `count` weights followed by their total.
-    With only_spare, no other column is written.
+    gap_starts[count] points into gap_weights, at `count` weights followed by their total.
+    With only_gaps, no other column is written.
     """
     cdef _RankSum job = _RankSum()
     cdef Py_ssize_t n = weights.shape[1]
-    job.values, job.draws, job.weights, job.totals, job.out = values, draws, weights, totals, out
-    job.spare, job.spare_at, job.counts_seen = spare, spare_at, counts_seen
+    job.columns = Columns(
+        data=<const char*>&values[0, 0, 0], count=out.shape[2], n_inner=values.shape[2],
+        outer_stride=values.strides[0], inner_stride=values.strides[2],
+    )
+    job.trial_stride = values.strides[1]
+    job.draws, job.weights, job.totals, job.out = draws, weights, totals, out
+    job.gap_weights, job.gap_starts, job.counts_seen = gap_weights, gap_starts, counts_seen
     job.n, job.n_columns = n, out.shape[2]
-    job.resample, job.only_spare = draws is not None, only_spare
+    job.resample, job.only_gaps = draws is not None, only_gaps
     job.plan()
 
-    cdef Py_ssize_t row_bytes = LINE * (4 if n <= 2048 else 2 if n <= 4096 else 1)
+    cdef Py_ssize_t row_lines = 4 if 4 * n <= PANEL_LINES else 2 if 2 * n <= PANEL_LINES else 1
+    cdef Py_ssize_t row_bytes = row_lines * LINE
     cdef Py_ssize_t n_tiles = out.shape[1] * (job.n_columns + LANES - 1) // LANES
     job.panel_tiles = max(1, min(row_bytes // <Py_ssize_t>sizeof(vec), n_tiles // 4))
     cdef Py_ssize_t width = job.panel_tiles * LANES
-    job.task_columns = width * max(1, min(TASK_VALUES // n, job.n_columns // 8) // width)
-    if out.shape[1] >= 8:  # draws alone make enough tasks
+    job.task_columns = width * max(1, min(TASK_VALUES // n, job.n_columns // MIN_TASKS) // width)
+    if out.shape[1] >= MIN_TASKS:  # draws alone make enough tasks
         job.task_columns = width * max(1, TASK_VALUES // n // width)
     job.tasks_per_draw = (job.n_columns + job.task_columns - 1) // job.task_columns
-    job.max_scratch_bytes = 8 << 20
+    job.max_scratch_bytes = MAX_SCRATCH_BYTES
     job.run(
         out.shape[1] * job.tasks_per_draw,
         min(job.task_columns, job.n_columns) * n * (1 + 0.1 * weights.shape[0] + n / 2000.0),
-        tile_rows(n) * (row_bytes + (1 + row_bytes // LINE) * sizeof(Py_ssize_t)) + 3 * LINE,
+        tile_rows(n) * (row_bytes + (1 + row_lines) * sizeof(Py_ssize_t)) + 3 * LINE,
     )
 
 

@@ -14,7 +14,8 @@ from .simd cimport LANES, vec, vfma, vload, vset, vstore
 
 
 cdef enum:
-    TASK_PRODUCTS = 100_000_000
+    TASK_PRODUCTS = 100_000_000  # so that Ctrl-C is answered soon
+    LAG_VECTORS = 7  # running sums that fit in the registers
     FILTER_ROWS = 64  # trials filtered together
     MIN_PRODUCT_ROWS = 8  # for fewer, setting up a matrix product costs more than it saves
     MIN_BLOCK = 16  # samples that one product gives, between these limits
@@ -38,7 +39,7 @@ cdef class _Autocorrelate(Job):
             read_row(&self.trials, self.members[member], channel, row)
             add_scaled(row, &self.about[channel, 0], -1, n)
             centre(row, n)
-            for lag from 0 <= lag < lags by 7 * LANES:
+            for lag from 0 <= lag < lags by LAG_VECTORS * LANES:
                 add_lags(row, n - lag, lag, sums + lag)
         add_scaled(&self.out[channel, 0], sums, 1.0 / n, lags)
 
@@ -46,21 +47,21 @@ cdef class _Autocorrelate(Job):
 cdef inline void add_lags(
     const double* row, Py_ssize_t n, Py_ssize_t first, double* sums
 ) noexcept nogil:
-    """Seven vectors of lags. Samples a vector apart share their loads, one place shifted."""
-    cdef vec[7] total
+    """Several vectors of lags. Samples a vector apart share their loads, one place shifted."""
+    cdef vec[LAG_VECTORS] total
     cdef vec x, y, later, next_later
     cdef Py_ssize_t start, t, k
-    for k in range(7):
+    for k in range(LAG_VECTORS):
         total[k] = vload(sums + k * LANES)
     for start from 0 <= start < n by 2 * LANES:
         for t in range(start, start + LANES):
             x, y = vset(row[t]), vset(row[t + LANES])
             later = vload(row + t + first)
-            for k in range(7):
+            for k in range(LAG_VECTORS):
                 next_later = vload(row + t + first + (k + 1) * LANES)
                 total[k] = vfma(y, next_later, vfma(x, later, total[k]))
                 later = next_later
-    for k in range(7):
+    for k in range(LAG_VECTORS):
         vstore(sums + k * LANES, total[k])
 
 

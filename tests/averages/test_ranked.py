@@ -122,7 +122,8 @@ def test_scipys_own_tests_pass_on_our_function(tmp_path):
                 ours = erpfast.trim_mean
                 scipy.stats.trim_mean = lambda *a, **k: calls.append(1) or ours(*a, **k)
         tests = "scipy.stats.tests.test_stats::TestTrimMean"
-        assert pytest.main(["-q", "-p", "no:cacheprovider", "--pyargs", tests], [Swap()]) == 0
+        options = ["-q", "-p", "no:cacheprovider", "--assert=plain"]
+        assert pytest.main([*options, "--pyargs", tests], [Swap()]) == 0
         assert len(calls) > 10
         """,
         cwd=tmp_path,

@@ -80,7 +80,7 @@ def test_one_nan_in_a_long_column_is_seen_beyond_the_cut(rng, dtype):
 
 
 def test_many_different_counts_are_served_in_batches(rng, monkeypatch):
-    monkeypatch.setattr(columns, "_SPARE_BYTES", 2000)
+    monkeypatch.setattr(columns, "_BATCH_WEIGHTS", 250)
     x = rng.standard_normal((90, 80))
     x[np.triu_indices(80, 1)] = np.nan
     expected = twins.rank_mean_omitting(x, twins.tl_weights)

@@ -13,6 +13,7 @@ import numpy as np
 
 from .._base.arrays import check_trial_count
 from .._base.errors import TooFewTrials
+from .._base.notices import warn
 from .._base.types import Array
 
 _MAX_SHORT = 1 << 13  # many sets of up to this many weights are remembered
@@ -62,6 +63,13 @@ class Weighting(NamedTuple):
         if self.formula is given or n > _MAX_REMEMBERED:
             return _build(self.formula, n, *self.settings)
         return (_short if n <= _MAX_SHORT else _long)(self.formula, n, *self.settings)
+
+    def checked(self, n: int) -> RankWeights:
+        """The weights, with SciPy's warning if they leave nothing."""
+        weights = self(n)
+        if not weights.totals[0]:
+            warn(f"Mean of empty slice: proportiontocut cuts all {n} trials, so the result is NaN.")
+        return weights
 
     def if_defined(self, n: int) -> RankWeights | None:
         """Weights for a count that may not occur, so that it must not raise or warn yet."""

@@ -2,7 +2,7 @@
 
 import math
 from numbers import Integral
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from .._base.arrays import as_numbers, is_masked
 from .._base.checks import check_option
 from .._base.errors import TooFewTrials
 from .._base.notices import warn
-from .._base.types import Array, Axis
+from .._base.types import Array, ArrayLike, Axis, Reduced
 from .columns import column_means
 from .rank_weights import Weighting
 
@@ -18,32 +18,45 @@ NAN_POLICIES = ("propagate", "omit", "raise")
 
 
 class Draws(NamedTuple):
-    """Stands in for an array, to average ``trials[draw]`` for each draw without copying it."""
+    """Sets of trials, to be averaged without copying them.
+
+    ``tl_mean(Draws(trials, draws))`` is ``[tl_mean(trials[rows]) for rows in draws]``, as one
+    array, and likewise for the other rank-weighted means.
+    """
 
     trials: Array
-    draws: Array
+    draws: Array  # (sets, trials in a set): valid indices, none negative
 
 
 def reduce_sorted(
-    a: Any, weighting: Weighting, axis: Axis, nan_policy: str, keepdims: bool, n_sets: int = 0
-) -> Any:
+    a: ArrayLike | Draws,
+    weighting: Weighting,
+    axis: Axis,
+    nan_policy: str,
+    keepdims: bool,
+    n_sets: int = 0,
+) -> Reduced:
     """Sort along ``axis`` and weight by rank. ``n_sets`` weight sets add a leading axis."""
     check_option("nan_policy", nan_policy, NAN_POLICIES)
     draws = None
     if isinstance(a, Draws):
-        a, draws = a.trials, np.ascontiguousarray(a.draws, np.intp)
+        draws = np.ascontiguousarray(a.draws, np.intp)
+        a = a.trials
     array = np.atleast_1d(as_numbers(a, "a"))
     axes = _check_axes(axis, array.ndim)
     dtype = array.dtype.newbyteorder("=") if array.dtype.kind in "fc" else np.dtype(float)
     shape = [1 if i in axes else n for i, n in enumerate(array.shape) if keepdims or i not in axes]
-    shape[:0] = [n_sets] * (n_sets > 0) + ([] if draws is None else [len(draws)])
+    if draws is not None:
+        shape.insert(0, len(draws))
+    if n_sets:
+        shape.insert(0, n_sets)
     if array.size == 0:
         if math.prod(shape):
             _warn_too_small("a is empty along axis, which is too small a sample")
         return np.full(shape, np.nan, dtype)[()]
 
     array = np.require(array, np.promote_types(dtype, np.float32), "A")
-    mask = np.ma.getmaskarray(a) if is_masked(a) else None
+    mask = np.ma.getmaskarray(np.ma.asarray(a)) if is_masked(a) else None
     if dtype.kind == "c":
         array = array[..., None].view(array.real.dtype)
         mask = None if mask is None else mask[..., None]
@@ -69,7 +82,7 @@ def reduce_sorted(
 def _check_axes(axis: Axis, ndim: int) -> tuple[int, ...]:
     if axis is None:
         return tuple(range(ndim))
-    given: Any = axis if isinstance(axis, tuple | list) else (axis,)
+    given = axis if isinstance(axis, tuple | list) else (axis,)
     if not all(type(i) is int or isinstance(i, Integral) for i in given):
         raise np.exceptions.AxisError(f"axis must be an integer, a tuple or None; got {axis!r}.")
     if not all(-ndim <= i < ndim for i in given):

@@ -3,20 +3,25 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from itertools import product
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
 from .._base.arrays import as_trials, check_finite
 from .._base.checks import check_option, check_times, generator
-from .._base.types import Array, ArrayLike, MethodLike, Seed
+from .._base.types import Array, ArrayLike, AverageFunction, MethodLike, Reduced, Seed
 from . import rank_weights
 from .ranked import median, tanh_mean, tl_mean, trim_mean, winsorized_mean
 
 _FOLDS = 5
-_MAX_CUTS = 256
-_BLOCK_VALUES = 1 << 21
-_TUNABLE: dict[str, Callable[..., Any]] = {
+_MAX_CUTS = 256  # with more possible cuts than this, they are tried in geometric steps
+_BLOCK_VALUES = 1 << 21  # sorted at a time
+# A setting of tanh_mean is its steepness k * (n + 1), and s as a share of the largest weight.
+_STEEPNESS_GRID = np.geomspace(200, 1, 16).tolist()
+_SHIFT_GRID = (0, 0.2, 0.4, 0.6, 0.8)
+_TANH_BOUNDS = [(0.1, 1000), (0, 0.99)]
+_TUNABLE: dict[str, AverageFunction] = {
     "trimmed": trim_mean,
     "winsorized": winsorized_mean,
     "tl": tl_mean,
@@ -24,14 +29,17 @@ _TUNABLE: dict[str, Callable[..., Any]] = {
 }
 
 
+_Setting: TypeAlias = tuple[float, ...]
+
+
 class _Family(NamedTuple):
     """Candidate settings, in a form that carries from one count of trials to another."""
 
-    settings: list[Any]
-    weights: Callable[[int, Any], Array]
-    keywords: Callable[[int, Any], dict[str, Any]]
+    settings: list[_Setting]
+    weights: Callable[[int, _Setting], Array]
+    keywords: Callable[[int, _Setting], dict[str, float]]
 
-    def table(self, n: int, settings: list[Any]) -> Array:
+    def table(self, n: int, settings: list[_Setting]) -> Array:
         table = np.array([self.weights(n, setting) for setting in settings])
         return table / table.sum(axis=1, keepdims=True)
 
@@ -43,7 +51,7 @@ def tune(
     objective: str = "error",
     times: ArrayLike | None = None,
     random_state: Seed = 0,
-) -> "partial[Any]":
+) -> "partial[Reduced]":
     """Find the best setting of a rank-weighted average for these trials.
 
     Parameters
@@ -75,8 +83,8 @@ def tune(
     >>> tuned.keywords["trim"] > 1, tuned(trials).shape
     (True, (2, 200))
     """
-    name: Any = next((key for key, function in _TUNABLE.items() if method is function), method)
-    check_option("method", name, _TUNABLE)
+    name = next((key for key, function in _TUNABLE.items() if method is function), method)
+    name = check_option("method", name, _TUNABLE)
     check_option("objective", objective, ("error", "snr"))
     data = as_trials(trials, "trials", "tune", _FOLDS)
     check_finite(data, "trials")
@@ -101,29 +109,38 @@ def tune(
 
 def _family(name: str, n: int) -> _Family:
     if name == "tanh":
-        # A setting is k * (n + 1), and s as a share of the largest weight.
-        grid = [(steep, s) for steep in np.geomspace(200, 1, 16) for s in (0, 0.2, 0.4, 0.6, 0.8)]
-        return _Family(grid, lambda n, x: rank_weights.tanh(n, **_tanh(n, x)), _tanh)
-    cuts: Any = np.arange((n + 1) // 2)
+        return _Family(
+            list(product(_STEEPNESS_GRID, _SHIFT_GRID)),
+            lambda n, setting: rank_weights.tanh(n, **_tanh_keywords(n, setting)),
+            _tanh_keywords,
+        )
+    cuts = np.arange((n + 1) // 2)
     if len(cuts) > _MAX_CUTS:
         cuts = np.unique(np.geomspace(1, len(cuts), _MAX_CUTS).round().astype(int)) - 1
     if name == "tl":
         return _Family(
-            cuts.tolist(), lambda n, p: rank_weights.tl(n, p, p), lambda _, p: {"trim": p}
+            [(cut,) for cut in cuts.tolist()],
+            lambda n, setting: rank_weights.tl(n, int(setting[0]), int(setting[0])),
+            lambda _, setting: {"trim": setting[0]},
         )
     formula = rank_weights.trimmed if name == "trimmed" else rank_weights.winsorized
     # Rounded up, so that int(proportion * n) gives the cut back.
     scale = 10 ** (len(str(n)) + 1)
     proportions = [0.0] + [(cut * scale // n + 1) / scale for cut in cuts.tolist()[1:]]
-    return _Family(proportions, lambda n, p: formula(n, p, p), lambda _, p: {"proportiontocut": p})
+    return _Family(
+        [(proportion,) for proportion in proportions],
+        lambda n, setting: formula(n, setting[0], setting[0]),
+        lambda _, setting: {"proportiontocut": setting[0]},
+    )
 
 
-def _tanh(n: int, setting: Any) -> dict[str, Any]:
-    k = float(setting[0]) / (n + 1)
-    return {"k": k, "s": float(setting[1]) * math.tanh(k * ((n + 1) // 2))}
+def _tanh_keywords(n: int, setting: _Setting) -> dict[str, float]:
+    steepness, shift = map(float, setting)
+    k = steepness / (n + 1)
+    return {"k": k, "s": shift * math.tanh(k * ((n + 1) // 2))}
 
 
-def _least_error(data: Array, family: _Family, rng: "np.random.Generator") -> Any:
+def _least_error(data: Array, family: _Family, rng: "np.random.Generator") -> _Setting:
     n = len(data)
     flat, folds = data.reshape(n, -1), rng.permutation(n) % _FOLDS
     errors = np.zeros(len(family.settings))
@@ -140,8 +157,8 @@ def _least_error(data: Array, family: _Family, rng: "np.random.Generator") -> An
     return family.settings[int(errors.argmin())]
 
 
-def _best_snr(ordered: Array, after: Array, family: _Family, refine: bool) -> Any:
-    def loss(setting: Any) -> float:
+def _best_snr(ordered: Array, after: Array, family: _Family, refine: bool) -> _Setting:
+    def loss(setting: _Setting) -> float:
         average = np.tensordot(family.table(len(ordered), [setting])[0], ordered, 1)
         noise, signal = (average[:, part].var(axis=1).sum() for part in (~after, after))
         return noise / signal if signal else math.inf
@@ -151,5 +168,5 @@ def _best_snr(ordered: Array, after: Array, family: _Family, refine: bool) -> An
         return best
     from scipy.optimize import minimize
 
-    bounds = [(0.1, 1000), (0, 0.99)]
-    return minimize(lambda x: math.log(loss(x)), best, method="Nelder-Mead", bounds=bounds).x
+    found = minimize(lambda x: math.log(loss(x)), best, method="Nelder-Mead", bounds=_TANH_BOUNDS)
+    return tuple(found.x)
