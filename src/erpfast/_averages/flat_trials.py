@@ -45,7 +45,8 @@ def find_flat_trials(
         for channel, highest in _levels_below_gaps(np.where(flat, np.nan, amplitudes)):
             live = ~flat[channel]
             quiet = live & (amplitudes[channel] <= highest)
-            if _is_hiss(trials[rows[quiet], channel], trials[rows[live & ~quiet], channel]):
+            loud = trials[rows[live & ~quiet], channel]
+            if _is_loud_throughout(loud, highest) and _is_hiss(trials[rows[quiet], channel], loud):
                 flat[channel] |= quiet
     return flat
 
@@ -66,13 +67,29 @@ def _levels_below_gaps(amplitudes: Array) -> list[tuple[int, float]]:
     return list(zip(channels, ordered[channels, ranks], strict=True))
 
 
+def _is_loud_throughout(loud: Array, quiet_amplitude: float) -> bool:
+    """Whether the typical loud trial is more than a quiet one with an artifact added.
+
+    A brief artifact leaves a calm stretch, and a stereotyped one can be regressed out.
+    """
+    rows, unit = _centred_and_scaled(loud)
+    calm = _CALM * (quiet_amplitude / unit)
+    n_trials, n_times = rows.shape
+    length = max(_MIN_STRETCH, n_times // _STRETCHES)
+    stretches = rows[:, : n_times - n_times % length].reshape(n_trials, -1, length)
+    is_calm = stretches.std(axis=2).min(axis=1) < calm
+    if is_calm.mean() < 0.5:
+        shape = rows.mean(axis=0)
+        sizes = rows @ shape / (shape @ shape or 1)
+        is_calm |= (rows - sizes[:, None] * shape).std(axis=1) < calm
+    return bool(is_calm.mean() < 0.5)
+
+
 def _is_hiss(quiet: Array, loud: Array) -> bool:
     """Whether the quiet trials of a channel are dead, and not clean ones among artifacts."""
     quiet, quiet_unit = _centred_and_scaled(quiet)
     loud, loud_unit = _centred_and_scaled(loud)
     to_loud_unit = quiet_unit / loud_unit
-    if _background(loud) < _CALM * quiet.std(axis=1).max() * to_loud_unit:
-        return False  # the loud trials are quiet ones with a blink added
     are_few = len(quiet) == 1 or len(quiet) < _FEW * (len(quiet) + len(loud))
     lack_the_response = _least_response(loud) > np.abs(quiet.mean(axis=0)).max() * to_loud_unit
     if _least_response(quiet) > 0:
@@ -86,20 +103,9 @@ def _is_hiss(quiet: Array, loud: Array) -> bool:
 def _centred_and_scaled(rows: Array) -> tuple[Array, float]:
     """Return the rows in a unit in which their squares cannot overflow, and that unit."""
     unit = float(np.abs(rows).max())
-    scaled = rows.astype(float) / unit
-    return scaled - scaled.mean(axis=1, keepdims=True), unit
-
-
-def _background(rows: Array) -> float:
-    """The typical trial's amplitude without its artifact, whether that is brief or stereotyped."""
-    n_trials, n_times = rows.shape
-    length = max(_MIN_STRETCH, n_times // _STRETCHES)
-    stretches = rows[:, : n_times - n_times % length].reshape(n_trials, -1, length)
-    calmest = stretches.std(axis=2).min(axis=1)
-    shape = rows.mean(axis=0)
-    sizes = rows @ shape / (shape @ shape or 1)
-    unexplained = (rows - sizes[:, None] * shape).std(axis=1)
-    return float(np.median(np.minimum(calmest, unexplained)))
+    scaled = np.divide(rows, unit, dtype=float)
+    scaled -= scaled.mean(axis=1, keepdims=True)
+    return scaled, unit
 
 
 def _least_response(rows: Array) -> float:
