@@ -13,7 +13,7 @@ from .network cimport MAX_SORT, Ahead, sort
 from .runtime cimport Job, carve
 from .simd cimport (
     LANES, prefetch, real, real_bits, vadd, vadd_bits, vand, vand_not, vec, vif_nan, vless, vload,
-    vor, vset, vset_bits, vstore, wadd, wide, widen, wstore,
+    vor, vset, vset_bits, vstore, vsum, wadd, wide, widen, wstore,
 )
 
 
@@ -33,6 +33,7 @@ cdef struct Tile:
     vec[BLOCK] block  # a copy, since rows of trials a power of two apart evict each other
     vec* candidates
     Py_ssize_t column
+    bint is_spoiled  # every lane has a NaN, so that nothing is left to find
 
 
 cdef inline Py_ssize_t lane_integer(const vec* integers, Py_ssize_t lane) noexcept nogil:
@@ -81,6 +82,15 @@ cdef inline void sift(
             memcpy(place, <const real*>&tile.block[i] + lane, sizeof(real))
 
 
+cdef inline vec lanes_with_nan(const vec* rows, Py_ssize_t n) noexcept nogil:
+    """Return 1 in those lanes, and 0 in the others. A sort could lose the NaN."""
+    cdef vec found = vset(0)
+    cdef Py_ssize_t i
+    for i in range(n):
+        found = vif_nan(rows[i], vset(1), found)
+    return found
+
+
 cdef inline void sort_padded(vec* rows, Py_ssize_t n) noexcept nogil:
     """Pad to a length that halves evenly, so that every piece of the sort runs the same code."""
     cdef Py_ssize_t i, n_pieces = 1
@@ -123,6 +133,9 @@ cdef class _Select(Job):
                 tiles[t].candidates[i] = vload(row + tiles[t].column)
         for t in range(n_tiles):
             tile = tiles + t
+            tile.is_spoiled = vsum(lanes_with_nan(tile.candidates, size)) == LANES
+            if tile.is_spoiled:
+                continue
             sort_padded(tile.candidates, size)
             tile.first_low = self.sample_value(tile.candidates, self.brackets[0])
             tile.first_high = self.sample_value(tile.candidates, self.brackets[1])
@@ -151,14 +164,12 @@ cdef class _Select(Job):
         for lane in range(LANES):
             for i in range(counts[lane], longest):
                 (<real*>&tile.candidates[i])[lane] = INFINITY
-        cdef vec has_nan = vset(0)
-        for i in range(longest):
-            has_nan = vif_nan(tile.candidates[i], vset(1), has_nan)
+        cdef vec has_nan = lanes_with_nan(tile.candidates, longest)
         sort_padded(tile.candidates, longest)
         return has_nan
 
     cdef void finish(self, Tile* tile, real* out) noexcept nogil:
-        """Find the two cuts among the candidates, and write the means."""
+        """Find the two cuts among the candidates, and write the means where both are there."""
         cdef const real* candidates = <const real*>tile.candidates
         cdef real[LANES] has_nan, firsts, lasts, first_highs, last_lows
         cdef double[LANES] inner
@@ -184,7 +195,6 @@ cdef class _Select(Job):
         vstore(first_highs, tile.first_high)
         vstore(last_lows, tile.last_low)
         for lane in range(LANES):
-            out[lane] = NAN
             first, last = <Py_ssize_t>firsts[lane], <Py_ssize_t>lasts[lane]
             if has_nan[lane] or not 0 <= first <= last < counts[lane]:
                 continue
@@ -224,6 +234,8 @@ cdef class _Select(Job):
                 for t in range(n_tiles):
                     tiles[t].block[i] = vload(source + tiles[t].column)
             for t in range(n_tiles):
+                if tiles[t].is_spoiled:
+                    continue
                 tile_start = start + tiles[t].column * sizeof(real)
                 if self.brackets[1] < self.brackets[2]:
                     sift(tiles + t, n_rows, tile_start, upcoming, True)
@@ -234,7 +246,9 @@ cdef class _Select(Job):
         cdef real[LANES] means
         cdef Py_ssize_t overlap
         for t in range(n_tiles):
-            self.finish(tiles + t, means)
+            vstore(means, vset(NAN))
+            if not tiles[t].is_spoiled:
+                self.finish(tiles + t, means)
             overlap = column + t * LANES - tiles[t].column
             memcpy(
                 &self.out[draw, outer, column + t * LANES], means + overlap,

@@ -84,6 +84,13 @@ def test_flat_infinite_and_missing_values(rng, average, dtype, share):
         average(x, nan_policy="raise")
 
 
+def test_nans_in_nearly_every_column(rng):
+    x = rng.standard_normal((1300, 70))
+    x[:, :61][rng.random((1300, 61)) < 0.05] = np.nan
+    expected = twins.rank_mean_omitting(x, twins.trimmed_weights)
+    assert_close(trim_mean(x, nan_policy="omit"), expected)
+
+
 def test_views_and_draws(rng):
     x = rng.standard_normal((1400, 3, 40))[::-1, ::-1, 3:36]
     x[:, 1, 2] = 7
