@@ -91,10 +91,7 @@ def compare_intervals():
 
 
 def main():
-    parts = {
-        f.__name__: f
-        for f in (steady_noise, skew_and_blinks, compare_intervals)
-    }
+    parts = {f.__name__: f for f in (steady_noise, skew_and_blinks, compare_intervals)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", action="append", choices=parts)
     mne.set_log_level("ERROR")

@@ -70,10 +70,20 @@ def people(pool, estimator, n_trials, n_people, rng):
     for person in range(n_people):
         total = n_trials * (5 if person % 2 else 2)
         trials = whole.trials[rng.integers(len(whole.trials), size=total)]
-        recording = type(whole)(trials, whole.channels, whole.times, whole.sfreq, constraints=whole.constraints)
+        recording = type(whole)(
+            trials, whole.channels, whole.times, whole.sfreq, constraints=whole.constraints
+        )
         conditions = Conditions.of({"a": np.arange(n_trials), "b": np.arange(n_trials, total)})
-        fit = estimate(recording, conditions, estimator, region.channels, with_deviations=estimator.has_pseudo_trials)
-        (waves,) = find_region_waves(recording, conditions, estimator, fit, [region], BOOTSTRAPS, rng)
+        fit = estimate(
+            recording,
+            conditions,
+            estimator,
+            region.channels,
+            with_deviations=estimator.has_pseudo_trials,
+        )
+        (waves,) = find_region_waves(
+            recording, conditions, estimator, fit, [region], BOOTSTRAPS, rng
+        )
         first, _, difference = weights_by_name(conditions, [Contrast.difference("a", "b")])
         questions = [(measure, waves, samples) for measure in measures]
         yield score_measures(questions, whole.times, fit, [first, difference], BOOTSTRAPS, rng)
@@ -87,7 +97,9 @@ def calibrate(pools, estimator, n_trials, n_people):
         ratios, coverages = [], []
         for index in range(len(SCORES)):
             rows = [table[index][0] for table in tables]
-            value, sme, low, high = np.array([[r.value, r.sme, r.ci_low, r.ci_high] for r in rows if r.sme >= 0]).T
+            value, sme, low, high = np.array(
+                [[r.value, r.sme, r.ci_low, r.ci_high] for r in rows if r.sme >= 0]
+            ).T
             ratios.append(np.sqrt(np.mean(sme**2)) / value.std(ddof=1))
             coverages.append(100 * np.mean((low <= value.mean()) & (value.mean() <= high)))
         is_found = np.array([table[0][1].p < 0.05 for table in tables])
@@ -117,11 +129,35 @@ def main():
             estimator = Estimator.of(method, arguments.denoiser)
             for noise, pools in noises.items():
                 for n in arguments.trials:
-                    ratio, *shares, a, b, c, d, least = calibrate(pools, estimator, n, arguments.people)
-                    yield [method, noise, n, ratio, *(f"{share:.1f}" for share in shares), a, b, c, d, f"{least:.0f}"]
+                    ratio, *shares, a, b, c, d, least = calibrate(
+                        pools, estimator, n, arguments.people
+                    )
+                    yield [
+                        method,
+                        noise,
+                        n,
+                        ratio,
+                        *(f"{share:.1f}" for share in shares),
+                        a,
+                        b,
+                        c,
+                        d,
+                        f"{least:.0f}",
+                    ]
 
-    header = ["Method", "Noise", "Trials", "SME / SD", "Covered, %", "p < 0.05, %", "The same, 1:4 trials"]
-    print_table([*header, *(f"SME / SD of {name}" for name in list(SCORES)[1:]), "Their least coverage, %"], rows())
+    header = [
+        "Method",
+        "Noise",
+        "Trials",
+        "SME / SD",
+        "Covered, %",
+        "p < 0.05, %",
+        "The same, 1:4 trials",
+    ]
+    print_table(
+        [*header, *(f"SME / SD of {name}" for name in list(SCORES)[1:]), "Their least coverage, %"],
+        rows(),
+    )
 
 
 if __name__ == "__main__":

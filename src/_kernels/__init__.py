@@ -13,11 +13,23 @@ from typing import TYPE_CHECKING
 from . import runtime
 
 if TYPE_CHECKING:
-    from . import influence, jointdiag, moments, order, permute, residuals, reweight, selection, subspace
+    from . import (
+        clusters,
+        influence,
+        jointdiag,
+        moments,
+        order,
+        permute,
+        residuals,
+        reweight,
+        selection,
+        subspace,
+    )
     from . import order as order32
     from . import selection as selection32
 
 __all__ = [
+    "clusters",
     "influence",
     "instruction_set",
     "jointdiag",

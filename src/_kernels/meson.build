@@ -28,8 +28,9 @@ cythonize = [
 declarations = custom_target(
   output: 'erpfast',
   input: [
-    'network.pxd', 'panels.pxd', 'products.pxd', 'rank_sums.pxd', 'rows.pxd', 'runtime.pxd',
-    'simd.pxd',
+    'components.pxd', 'enhancement.pxd', 'falling.pxd', 'lanes.pxd', 'network.pxd', 'panels.pxd',
+    'products.pxd', 'rank_sums.pxd', 'rows.pxd', 'runtime.pxd', 'simd.pxd', 'student.pxd',
+    'yuen.pxd',
   ],
   command: [py, files('stage_declarations.py'), '@OUTPUT@', '@INPUT@'],
 )
@@ -60,8 +61,8 @@ endforeach
 
 # Each kernel is built once per instruction set; a name that ends in 32 is the float32 build.
 sources = [
-  'influence', 'jointdiag', 'moments', 'order', 'permute', 'residuals', 'reweight', 'selection',
-  'subspace',
+  'clusters', 'influence', 'jointdiag', 'moments', 'order', 'permute', 'residuals', 'reweight',
+  'selection', 'subspace',
 ]
 kernels = ['order32', 'selection32'] + sources
 

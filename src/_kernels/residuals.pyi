@@ -23,4 +23,6 @@ class Residuals:
         totals: Array,
         means: Array,
         edges: Array,
-        units: Array, rows: Array) -> Array: ...
+        units: Array,
+        rows: Array,
+    ) -> Array: ...

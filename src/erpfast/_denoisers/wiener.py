@@ -77,7 +77,9 @@ class Wiener(Denoiser):
         counts = np.bincount(labels)
         check_trial_count(int(counts.max()), MIN_TRIALS, "Wiener, in one condition at least,")
         rows = rows_by_code(labels, len(counts))
-        fit = adaptive_means(trials, rows, n_teaching=len(rows), with_deviations=True, is_precise=True)
+        fit = adaptive_means(
+            trials, rows, n_teaching=len(rows), with_deviations=True, is_precise=True
+        )
         assert fit.deviations is not None
         used = np.flatnonzero(counts >= MIN_TRIALS).tolist()
         self.averages_ = fit.waveforms[used]

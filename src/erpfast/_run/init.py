@@ -180,7 +180,11 @@ def _epochs(sample: _Sample, reading: ReadOptions) -> Iterator[str]:
 
 def _conditions(sample: _Sample, plan: StudyPlan) -> Iterator[str]:
     events = list(dict.fromkeys(name for counts in sample.counts for name in counts))
-    seen = "" if len(sample.counts) == len(plan.subjects) else f", from a sample of {len(sample.counts)}"
+    seen = (
+        ""
+        if len(sample.counts) == len(plan.subjects)
+        else f", from a sample of {len(sample.counts)}"
+    )
     yield f"# Events, and their trials for each subject{seen}:"
     for name in events[:_EVENTS_SHOWN]:
         yield from _comment(

@@ -57,7 +57,13 @@ def adaptive_mean(trials: ArrayLike) -> Array:
 
 
 def adaptive_means(
-    trials: Array, rows: Sequence[Array], *, n_teaching: int, with_deviations: bool, is_precise: bool = False) -> Averages:
+    trials: Array,
+    rows: Sequence[Array],
+    *,
+    n_teaching: int,
+    with_deviations: bool,
+    is_precise: bool = False,
+) -> Averages:
     """Average each group of rows. The first ``n_teaching`` groups show what ordinary noise is."""
     data = as_real(trials, "trials")
     members = Members.of(data, rows, n_teaching)

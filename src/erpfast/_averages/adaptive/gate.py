@@ -54,7 +54,9 @@ def find_centres(members: Members) -> Gated:
     power = _power(described, seen_share)
     ordinary = typical(power, teaches, settings.ORDINARY)
     distance = relative(power, ordinary)
-    centres, shares = _gated_means(members, about_middle, _gate(distance, settings.GATE_POWER, is_live))
+    centres, shares = _gated_means(
+        members, about_middle, _gate(distance, settings.GATE_POWER, is_live)
+    )
 
     # Only where a condition lies well away from the rest can its own centre be much the nearer.
     departures = np.mean(np.square(centres - about_middle), axis=2)
@@ -64,7 +66,9 @@ def find_centres(members: Members) -> Gated:
         own = settings.OWN_CONDITION_COST * _power(described, seen_share) * reciprocal(freedom)
         power = np.where(freedom > settings.LEAST_FREEDOM, np.minimum(power, own), power)
         distance = relative(power, typical(power, teaches, settings.ORDINARY))
-        centres, shares = _gated_means(members, centres, _gate(distance, settings.GATE_POWER, is_live))
+        centres, shares = _gated_means(
+            members, centres, _gate(distance, settings.GATE_POWER, is_live)
+        )
 
     freedom = _freedom(members, shares)
     teaches &= (freedom > settings.LEAST_FREEDOM) & (distance < settings.WIDE_GATE_POWER)

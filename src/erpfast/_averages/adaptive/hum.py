@@ -32,11 +32,16 @@ def find_nuisance(members: Members, gated: Gated) -> Nuisance:
     n_times = members.trials.shape[2]
     n_drifts = int(gated.drift.any())
     waveforms = np.ones((n_drifts, n_times))
-    amplitudes, shares = gated.drift[..., None][..., :n_drifts], gated.shares[..., None][..., :n_drifts]
+    amplitudes, shares = (
+        gated.drift[..., None][..., :n_drifts],
+        gated.shares[..., None][..., :n_drifts],
+    )
     if len(lines := find_lines(_quietest_residuals(members, gated))):
         hum = _hum_waveforms(lines, n_times)
         # Fitted to the steps between samples, in which slow noise is weak.
-        to_amplitudes = -np.diff(np.linalg.pinv(np.diff(hum), rcond=1e-6), axis=0, prepend=0, append=0)
+        to_amplitudes = -np.diff(
+            np.linalg.pinv(np.diff(hum), rcond=1e-6), axis=0, prepend=0, append=0
+        )
         own = np.array([members.trials[row] @ to_amplitudes for row in members.rows])
         own -= (gated.centres @ to_amplitudes)[members.groups]
         # This is the plain mean, but for the grossest artifacts.

@@ -46,7 +46,6 @@ def find_deviations(fit: Fit, *, is_precise: bool) -> Array:
     on_nuisance = nuisance.amplitudes * nuisance.shares / (_ABOVE_ONE - nuisance.shares)
     on_nuisance /= gated.scale[:, None] * fast_gain
     factors = (members.counts[members.groups, None] - 1) * gated.scale
-    
 
     def join(some: slice) -> None:
         slow = to_cosines(influences[some], fit.spectra, fit.space, grid)
