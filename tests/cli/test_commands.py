@@ -9,7 +9,11 @@ import pytest
 from helpers import assert_close, make_epochs
 
 import erpfast
-from erpfast._cli import main, outputs
+from erpfast._cli import main
+from erpfast._group.plan import Subject
+from erpfast._group.subject import own_seed
+from erpfast._io.file_names import output_names
+from erpfast._io.writing import whole_file
 
 MEASURE = ["--measure", "P3:mean_amplitude:0.3:0.5:ch1,CH2"]
 
@@ -46,7 +50,7 @@ def test_a_study_gives_what_the_library_gives(rng, tmp_path, capsys):
         30,
     ]
     assert run("average", *files, "-o", tmp_path / "out", *MEASURE, *latency, *options) == 0
-    assert "2/2" in capsys.readouterr().err
+    assert "Averaged 2 of 2 files" in capsys.readouterr().out
     written = {path.name for path in (tmp_path / "out").iterdir()}
     assert written == {
         "s0-ave.fif",
@@ -62,8 +66,10 @@ def test_a_study_gives_what_the_library_gives(rng, tmp_path, capsys):
     assert [(e.comment, e.nave) for e in evokeds] == [("a", 15), ("b", 15), ("b - a", 8)]
     assert_close([e.data for e in evokeds], [a, b, b - a], 1e-6)
     table = pd.read_csv(tmp_path / "out" / "measures.csv").query("file == 's1' and measure == 'P3'")
+    stream = np.random.default_rng(own_seed(Subject("s1", "s1"), 0))
+    resampling = {"n_boot": 30, "random_state": stream}
     expected = erpfast.measure(
-        people[1], (0.3, 0.5), picks=[1, 2], contrast=("b", "a"), n_boot=30, **same
+        people[1], (0.3, 0.5), picks=[1, 2], contrast=("b", "a"), **resampling, **same
     )
     assert_close(table[["value", "sme"]], expected[["value", "sme"]], 1e-9)
 
@@ -108,15 +114,17 @@ def test_bad_files_are_reported_and_the_rest_finish(rng, tmp_path, capsys):
         "cut": "truncated",
         "none": "no such file",
         "short": "unknown channel 'CH2'",
-        "lone": "contrast",
     }
-    files = [*(tmp_path / f"{name}-epo.fif" for name in causes), good]
+    files = [*(tmp_path / f"{name}-epo.fif" for name in [*causes, "lone"]), good]
     assert run("average", *files, "-o", tmp_path / "out", *MEASURE, "--contrast", "a", "b") == 1
     errors = [line for line in capsys.readouterr().err.splitlines() if "error:" in line]
     for line, (name, cause) in zip(errors, causes.items(), strict=True):
         assert f"{name}-epo.fif: " in line
         assert cause in line
-    assert set(pd.read_csv(tmp_path / "out" / "measures.csv").file) == {"good"}
+    table = pd.read_csv(tmp_path / "out" / "measures.csv").set_index(["file", "condition"])
+    assert set(table.index.get_level_values("file")) == {"good", "lone"}
+    assert np.isnan(table.value["lone", "a - b"])
+    assert table.flag["lone", "a - b"] == "no trials of b"
     assert "Files that failed" in (tmp_path / "out" / "report.html").read_text("utf-8")
 
 
@@ -133,7 +141,7 @@ def test_bad_files_are_reported_and_the_rest_finish(rng, tmp_path, capsys):
     ],
 )
 def test_namesakes_do_not_collide(paths, names):
-    assert outputs.output_names([Path(path) for path in paths]) == names
+    assert output_names([Path(path) for path in paths]) == names
 
 
 def test_a_file_given_twice_counts_once(rng, tmp_path):
@@ -194,12 +202,9 @@ def test_an_interrupted_write_leaves_the_old_file(tmp_path):
     target = tmp_path / "measures.csv"
     target.write_text("old")
 
-    def rows():
-        yield ["x"] * 10_000
+    with pytest.raises(KeyboardInterrupt), whole_file(target) as scratch:
+        scratch.write_text("new, but cut sh")
         raise KeyboardInterrupt
-
-    with pytest.raises(KeyboardInterrupt):
-        outputs.write_csv(target, ["a"], rows())
     assert [(path, path.read_text()) for path in tmp_path.iterdir()] == [(target, "old")]
 
 
@@ -234,7 +239,7 @@ def test_an_output_folder_that_is_a_file(tmp_path, capsys):
 def test_every_real_file(shared, tmp_path):
     files = [f for f in (shared / "files").iterdir() if f.suffix not in (".fdt", ".dat", ".vmrk")]
     assert run("average", *files, "-o", tmp_path, "--epoch", -0.1, 0.4, "--band", 1, 30) == 0
-    for name in outputs.output_names(files):
+    for name in output_names(files):
         assert all(
             np.isfinite(e.data).all() for e in mne.read_evokeds(tmp_path / f"{name}-ave.fif")
         )

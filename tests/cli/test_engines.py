@@ -10,7 +10,8 @@ import numpy as np
 import pytest
 from helpers import make_epochs
 
-from erpfast._cli import engines, main
+from erpfast._cli import main
+from erpfast._group import engines
 
 psutil = pytest.importorskip("psutil")
 OPTIONS = [
@@ -117,13 +118,13 @@ def test_a_lost_scheduler_is_blamed_and_not_the_files(
     address, scheduler, _ = cluster
 
     def kill_after_the_first(*arguments):
-        for outcome in engines.run_files(*arguments):
+        for outcome in engines.run_tasks(*arguments):
             yield outcome
             if scheduler.poll() is None:
                 scheduler.kill()
 
     monkeypatch.setattr(engines, "_CONNECT_SECONDS", 5)
-    monkeypatch.setattr("erpfast._cli.average.run_files", kill_after_the_first)
+    monkeypatch.setattr("erpfast._group.study.run_tasks", kill_after_the_first)
     assert main(["average", *study[0], *OPTIONS, "--scheduler", address, "-o", str(tmp_path)]) == 1
     printed = capsys.readouterr().err
     assert f"--scheduler {address}: the connection was lost" in printed
@@ -140,7 +141,9 @@ def test_dask_gives_the_serial_results_and_survives_a_killed_worker(
     with distributed.Client(address, set_as_default=False) as client:
         client.wait_for_workers(2, 120)
         assert main([*arguments, str(tmp_path / "whole")]) == 0
-        assert all(client.run(lambda: "erpfast._cli.person" in __import__("sys").modules).values())
+        assert all(
+            client.run(lambda: "erpfast._group.subject" in __import__("sys").modules).values()
+        )
         command = start("erpfast", *arguments, tmp_path / "killed")
         wait_for(lambda: all(client.processing().values()))
         workers[0].kill()
@@ -153,9 +156,9 @@ def test_workers_on_one_machine_share_its_cores(monkeypatch):
     from threadpoolctl import threadpool_info
 
     monkeypatch.setattr(
-        engines, "process", lambda *_: {i["num_threads"] for i in threadpool_info()}
+        engines, "analyse_subject", lambda *_: {i["num_threads"] for i in threadpool_info()}
     )
-    assert engines._work(None, None, psutil.cpu_count() + 1) == {1}
+    assert engines._work_elsewhere(None, psutil.cpu_count() + 1) == {1}
 
 
 def test_a_scheduler_that_does_not_answer(study, tmp_path, capsys, monkeypatch):

@@ -61,9 +61,8 @@ def average(arguments: Namespace) -> int:
         with_report=not arguments.no_report,
         tell=_tell,
     )
-    print(
-        f"Averaged {len(group.results)} of {counted(len(group.outcomes), 'file')} into {arguments.output}"
-    )
+    n_files = counted(len(group.outcomes), "file")
+    print(f"Averaged {len(group.results)} of {n_files} into {arguments.output}")
     return int(bool(group.failures))
 
 

@@ -55,7 +55,7 @@ class Cache:
     folder: Path
 
     def load_result(self, subject: Subject, keys: Keys) -> tuple[SubjectResult, bool] | None:
-        """The result of the same fit, if there is one, and whether its measures are the same too."""
+        """The result of the same fit, if any, and whether its measures are the same too."""
         entry = _load(self._path(subject, "result"), keys.fit, SubjectResult)
         return entry and (entry[0], entry[1] == keys.measures)
 

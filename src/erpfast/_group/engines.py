@@ -162,7 +162,8 @@ def _dask(client: Client, address: str) -> _Engine:
         except OSError:
             pass
         raise _ClusterLost(
-            f"--scheduler {address}: the connection was lost. Restart it, and run the command again."
+            f"--scheduler {address}: the connection was lost. Restart it, and run the command "
+            "again."
         )
 
     def wait_for_a_worker() -> None:

@@ -137,6 +137,7 @@ class Group:
             if uneven := [
                 f"{name} ({len(own)})" for name, own in grand.people.items() if len(own) < n_all
             ]:
-                yield f"{where}only some of {n_all} {people} have the conditions {', '.join(uneven)}."
+                names = ", ".join(uneven)
+                yield f"{where}only some of {n_all} {people} have the conditions {names}."
         if self.plan.between is not None and len(set(self.groups.values())) < 2:
             yield f"{self.plan.between!r} has fewer than two groups, so none are compared."

@@ -167,7 +167,7 @@ def _compare(op: ast.cmpop, left: ast.expr, right: ast.expr, table: Mapping[str,
 
 
 def _equal(a: Array, b: Array) -> Array:
-    """The text "3" equals the number 3, since files give codes either way. Missing equals nothing."""
+    """The text "3" equals the number 3, as files give codes either way. A gap equals nothing."""
     if a.dtype == b.dtype == object:
         return (a == b) & np.not_equal(a, np.array(None))
     return _as_floats(a) == _as_floats(b)

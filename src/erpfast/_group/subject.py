@@ -50,7 +50,7 @@ def analyse_subject(task: Task) -> Done | Failure:
     try:
         with require("mne").use_log_level("error"):
             averages, fit = task.fitted or _fit(task)
-            seed = _own_seed(task.subject, task.analysis.random_state)
+            seed = own_seed(task.subject, task.analysis.random_state)
             result = measure_subject(averages, fit, task.analysis, np.random.default_rng(seed))
     except Exception as error:
         return describe_failure(error, task.subject)
@@ -65,7 +65,7 @@ def describe_failure(error: Exception, subject: Subject) -> Failure:
     return Failure(cause if is_explained else f"{type(error).__name__}: {cause}")
 
 
-def _own_seed(subject: Subject, random_state: int) -> list[int]:
+def own_seed(subject: Subject, random_state: int) -> list[int]:
     """A stream that depends on the subject's name, and not on who else is in the study."""
     digest = hashlib.sha256(subject.title.encode(errors="backslashreplace")).digest()
     return [random_state, int.from_bytes(digest)]

@@ -49,7 +49,7 @@ def _identity(path: Path) -> tuple[int, int] | None:
 
 @contextmanager
 def whole_file(target: Path) -> Iterator[Path]:
-    """Yield a scratch path, which looks like no result. What is written there becomes ``target``."""
+    """Yield a scratch path that looks like no result. What is written there becomes ``target``."""
     scratch = target.with_name(f".erpfast-{os.getpid()}.tmp")
     try:
         yield scratch

@@ -51,12 +51,12 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> Html:
 
     def line(tag: str, cells: Sequence[object]) -> str:
         texts = (number(cell) if isinstance(cell, float) else escape(str(cell)) for cell in cells)
-        return f"<tr>{''.join(f'<{tag}{k}>{t}</{tag}>' for k, t in zip(kinds, texts, strict=True))}</tr>"
+        tagged = (f"<{tag}{kind}>{text}</{tag}>" for kind, text in zip(kinds, texts, strict=True))
+        return f"<tr>{''.join(tagged)}</tr>"
 
     lines = "\n".join(line("td", cells) for cells in body)
-    return Html(
-        f'<div class="scrolls"><table><thead>{line("th", header)}</thead><tbody>{lines}</tbody></table></div>'
-    )
+    parts = f"<thead>{line('th', header)}</thead><tbody>{lines}</tbody>"
+    return Html(f'<div class="scrolls"><table>{parts}</table></div>')
 
 
 def page(title: str, sections: Sequence[tuple[str, Sequence[Html]]]) -> str:

@@ -100,7 +100,8 @@ def _epochs(group: Group) -> Iterator[str]:
     elif baseline is False or (baseline is True and times[0] >= 0):
         yield "No baseline was subtracted."
     else:
-        yield f"The mean {span((times[0], 0) if baseline is True else baseline)} was subtracted as the baseline."
+        window = (times[0], 0) if baseline is True else baseline
+        yield f"The mean {span(window)} was subtracted as the baseline."
     if preparation.reject is None:
         yield "No trials were rejected by amplitude."
     else:
@@ -142,7 +143,8 @@ def _averaging(group: Group) -> Iterator[str]:
     yield f"They were averaged with {_cited(describe_average(average), average)}."
     methods = [quality.method for averages in everyone for quality in averages.quality.values()]
     if n_plain := sum(method not in ("", average.name) for method in methods):
-        yield f"In {counted(n_plain, 'case')} a condition had too few trials for this, and got the plain mean."
+        cases = counted(n_plain, "case")
+        yield f"In {cases} a condition had too few trials for this, and got the plain mean."
     if estimator.denoiser is not None:
         row = DENOISERS[group.plan.analysis.denoiser or ""]
         yield (
@@ -168,12 +170,14 @@ def _scoring(group: Group) -> Iterator[str]:
         yield f"The {name} was {formula(contrast)}."
     if len(group.results) > 1:
         n_members = sum(len(grand.members) for grand in group.grands.values())
-        yield f"The grand average weighted each of {_count(group, n_members)} equally, without their bad channels."
+        members = _count(group, n_members)
+        yield f"The grand average weighted each of {members} equally, without their bad channels."
     for measure, measured in zip(analysis.measures, first.measured, strict=True):
         kind, region = SCORES[measure.score], measured.region
         polarity = "" if kind.is_linear else f"{measure.polarity} "
         channels = region.names if region and not region.left_out else measure.channels
-        yield f"{measure.name} was scored as the {polarity}{kind.title} {span(measure.window)} {place(channels)}."
+        where = f"{span(measure.window)} {place(channels)}"
+        yield f"{measure.name} was scored as the {polarity}{kind.title} {where}."
     if analysis.measures and analysis.bootstraps:
         how = "of trials, each of which repeated the whole estimator"
         if first.averages.chosen:

@@ -62,29 +62,37 @@ def describe_power(scores: GroupScores) -> str:
     n_people = found.counts[0]
     worth = people_worth_double_trials(n_people, found.reliability)
     if found.reliability < _MOSTLY_ERROR:
-        advice = "Measurement error is most of the variance, so more trials would help, as would more people"
+        advice = (
+            "Measurement error is most of the variance, so more trials would help, as would more "
+            "people"
+        )
     else:
-        advice = "People differ more than their errors, so more people would add more power than more trials"
+        advice = (
+            "People differ more than their errors, so more people would add more power than more "
+            "trials"
+        )
     equal = (
         "less than one more person"
         if worth < 1
         else counted(round(worth), "more person", "more people")
     )
     return (
-        f"The reliability of {scores.condition} is {number(found.reliability)}. {advice}: twice the "
-        f"trials for all {n_people} would add as much as {equal}."
+        f"The reliability of {scores.condition} is {number(found.reliability)}. {advice}: twice "
+        f"the trials for all {n_people} would add as much as {equal}."
     )
 
 
 def describe_everywhere(found: Everywhere) -> str:
     is_between = found.comparison != AGAINST_ZERO
-    claim = f"{found.contrast} differs {f'between the groups ({found.comparison})' if is_between else 'from zero'}"
+    against = f"between the groups ({found.comparison})" if is_between else "from zero"
+    claim = f"{found.contrast} differs {against}"
     where = _in_session(found.session)
     if found.test is None:
         return f"Whether {where}{claim} could not be tested over all channels and times."
     settings, clusters = found.test.settings, found.test.clusters
     start = f"{where}a permutation test over all channels and times"
-    start = f"{start[0].upper()}{start[1:]} ({CORRECTIONS[settings.correction]}, n = {' and '.join(map(str, settings.n_subjects))})"
+    sizes = " and ".join(map(str, settings.n_subjects))
+    start = f"{start[0].upper()}{start[1:]} ({CORRECTIONS[settings.correction]}, n = {sizes})"
     lowest = float(found.test.p.min())
     if lowest >= ALPHA:
         return f"{start} gave no evidence that {claim} (lowest corrected p {p_value(lowest)})."

@@ -33,9 +33,8 @@ def listed(items: Sequence[str]) -> str:
 
 
 def span(window: Window) -> str:
-    return f"from {round(window[0] * 1e3, 1):g} to {round(window[1] * 1e3, 1):g} ms".replace(
-        "-", "−"
-    )
+    start, stop = (round(edge * 1e3, 1) + 0 for edge in window)  # adding 0 turns -0 into 0
+    return f"from {start:g} to {stop:g} ms".replace("-", "−")
 
 
 def spread(values: Sequence[float]) -> str:
@@ -45,10 +44,10 @@ def spread(values: Sequence[float]) -> str:
 
 
 def formula(contrast: Contrast) -> str:
-    terms = (
-        f"{'minus' if weight < 0 else 'plus'} {'' if abs(weight) == 1 else f'{abs(weight):g} × '}{name}"
-        for name, weight in sorted(contrast.weights.items(), key=lambda item: item[1] < 0)
-    )
+    terms = []
+    for name, weight in sorted(contrast.weights.items(), key=lambda item: item[1] < 0):
+        factor = "" if abs(weight) == 1 else f"{abs(weight):g} × "
+        terms.append(f"{'minus' if weight < 0 else 'plus'} {factor}{name}")
     return " ".join(terms).removeprefix("plus ")
 
 

@@ -22,6 +22,7 @@ from .._io.picks import find_channel
 from .._io.reading import ReadOptions
 from .._io.writing import write_whole
 from .._report.wording import counted, spread
+from .._stats.scores import SCORES
 from .guess_layout import Layout, guess_layout
 from .listener import Listener
 from .study import load
@@ -139,7 +140,7 @@ def _summary(values: Iterable[object]) -> str:
 def _data(layout: Layout, plan: StudyPlan, reading: ReadOptions) -> Iterator[str]:
     names = list(dict.fromkeys(subject.name for subject in plan.subjects))
     yield "# A study for erpfast. Paths start at this file, and times are in seconds."
-    yield "# Edit it, then run `erpfast check` and `erpfast run` on it. A line that starts with # is off."
+    yield "# Edit it, then run `erpfast check` and `erpfast run` on it. Lines with # are off."
     yield "format = 1\n\n[data]"
     yield from (f"{key} = {_value(value)}" for key, value in layout.data.items())
     for option in ("events", "source", "mask", "unit", "encoding"):
@@ -154,7 +155,7 @@ def _data(layout: Layout, plan: StudyPlan, reading: ReadOptions) -> Iterator[str
         )
         yield f"# session = {_value(sessions[0])}"
     if not any(subject.properties for subject in plan.subjects):
-        yield '# participants = "people.csv"  # a row for each subject, who is named in the first column'
+        yield '# participants = "people.csv"  # a row for each subject, named in its first cell'
     yield f"# exclude = {_value(names[-1:])}"
 
 
@@ -162,7 +163,7 @@ def _epochs(sample: _Sample, reading: ReadOptions) -> Iterator[str]:
     start, stop = (round(float(time), 4) for time in sample.times)
     yield "[epochs]"
     if sample.is_continuous:
-        yield f"# The recordings are continuous, at {sample.sfreq:g} Hz. These two are only usual values."
+        yield f"# The recordings are continuous, at {sample.sfreq:g} Hz. These are usual values:"
         yield f"window = {_value(reading.window)}"
         band = [edge or 0 for edge in reading.band or _BAND]
         yield f"{'' if max(band) < sample.sfreq / 2 else '# '}band = {_value(band)}  # Hz"
@@ -170,9 +171,10 @@ def _epochs(sample: _Sample, reading: ReadOptions) -> Iterator[str]:
         yield f"# The files hold epochs at {sample.sfreq:g} Hz. A window crops them."
         yield f"# window = {_value([start, stop])}"
     if start < 0:
-        yield f"# baseline = {_value([max(start, _WINDOW[0]), 0])}  # by default all before time 0; false for none"
+        baseline, default = [max(start, _WINDOW[0]), 0], "all before time 0; false for none"
     else:
-        yield f"# baseline = {_value([start, round(start + 0.05, 4)])}  # by default none, as nothing lies before time 0"
+        baseline, default = [start, round(start + 0.05, 4)], "none, as nothing lies before time 0"
+    yield f"# baseline = {_value(baseline)}  # by default {default}"
     yield '# reference = "average"  # or a list of channels; by default as recorded'
     yield "# reject = 200  # µV peak to peak; the adaptive mean needs no limit"
     yield "# min_trials = 6  # with fewer, a person is left out of that condition's tests"
@@ -225,11 +227,12 @@ def _rest(sample: _Sample, plan: StudyPlan) -> Iterator[str]:
     )
     yield "\n# Choose each window and its channels before you look at the effect."
     yield "# [measures.amplitude]"
-    yield '# score = "mean_amplitude"  # or peak_amplitude, peak_latency, area_latency, onset_latency'
+    usual_score, *other_scores = SCORES
+    yield f"# score = {_value(usual_score)}  # or {', '.join(other_scores)}"
     yield f"# window = {_value([float(edge) for edge in window])}\n# channels = {_value([channel])}"
     yield '# polarity = "negative"  # for peaks and latencies'
     yield '\n[estimate]\nmethod = "adaptive"  # "mean" is the plain mean\n\n[statistics]'
     columns = [*(name for subject in plan.subjects for name in subject.properties), *sample.columns]
     between = find_channel("group", list(dict.fromkeys(columns))) or "group"
     yield f"# between = {_value(between)}  # a column with one value for each subject"
-    yield '# everywhere = "tfce"  # or "cluster" or "max": test each contrast at all channels and times'
+    yield '# everywhere = "tfce"  # or "cluster" or "max": test contrasts at all channels and times'

@@ -42,7 +42,7 @@ def find_in_bids(root: Path, task: str | None, session: str | None) -> list[Foun
 
 
 def find_by_pattern(folder: Path, pattern: str) -> list[Found]:
-    """``{subject}``, ``{session}`` and ``{run}`` match part of a name, and ``*`` matches anything."""
+    """``{subject}``, ``{session}`` and ``{run}`` match part of a name, and so does ``*``."""
     parts = _FIELD_OR_STAR.split(os.path.expanduser(pattern.replace("\\", "/")))  # noqa: PTH111
     wildcards = parts[1::2]
     if unknown := [part for part in wildcards if part != "*" and part[1:-1] not in _FIELDS]:

@@ -95,7 +95,8 @@ def _validate(contents: object) -> StudyFile:
     number = contents.get("format", FORMAT) if isinstance(contents, Mapping) else FORMAT
     if number != FORMAT:
         raise PlanError(
-            f"it has format = {number!r:.50}, and this erpfast reads format {FORMAT}. Upgrade erpfast."
+            f"it has format = {number!r:.50}, and this erpfast reads format {FORMAT}. "
+            "Upgrade erpfast."
         )
     try:
         return StudyFile.model_validate(contents)

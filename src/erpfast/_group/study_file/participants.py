@@ -37,8 +37,8 @@ def read_participants(path: Path) -> dict[str, dict[str, Property]]:
     names = [column[0] for column in others]
     if "" in names:
         raise PlanError(
-            f"{path}: a column has values but no name in the header, on line {lines[0][0]}. Name it, "
-            f"or put quotes around values that hold a {separator!r}."
+            f"{path}: a column has values but no name in the header, on line {lines[0][0]}. "
+            f"Name it, or put quotes around values that hold a {separator!r}."
         )
     if twice := [name for name, count in Counter(names).items() if count > 1]:
         raise PlanError(f"{path}: the column {twice[0]!r} is there twice. Rename one.")

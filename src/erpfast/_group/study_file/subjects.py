@@ -109,9 +109,9 @@ def _find_runs(data: Data, folder: Path) -> dict[tuple[str, str | None], list[Ru
         own = runs.setdefault((file.subject, (file.session or "") if has_sessions else None), [])
         if own and own[-1].name == file.run:
             raise PlanError(
-                f"[data]: {own[-1].path.name} and {file.path.name} are of the same subject, session "
-                "and run. Use files = ... with a pattern that tells them apart by {run}, or that "
-                "matches only one."
+                f"[data]: {own[-1].path.name} and {file.path.name} are of the same subject, "
+                "session and run. Use files = ... with a pattern that tells them apart by {run}, "
+                "or that matches only one."
             )
         own.append(Run(file.path.absolute(), file.run))
     return runs
