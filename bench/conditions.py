@@ -31,7 +31,7 @@ def amplitudes(denoiser, seed, noisier=1.0, effect=0.0):
     noise[RARE] *= noisier
     trials = RESPONSE + noise + effect * RARE[:, None, None] * EFFECT
     row = DENOISERS.get(denoiser)
-    model = row and row.kind(**DENOISER_SETTINGS.get(denoiser, {}))
+    model = row and row.function(**DENOISER_SETTINGS.get(denoiser, {}))
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "ERPSUB found no response")
         averages = erpfast.average(trials, row.partner if row else "mean", denoiser=model, by=RARE)

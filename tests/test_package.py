@@ -31,12 +31,16 @@ PUBLIC = {
     "WaSDe": "*, wavelet='bior3.15', level=None, rule='column', n_permutations=1000, "
     "confidence=0.95, random_state=0",
     "Wiener": "",
-    "average": "data, method='tl', *, denoiser=None, by=None, picks=None",
+    "average": "data, method='tl', *, denoiser=None, by=None, picks=None, baseline_regression=None",
+    "pseudo_trials": "data, method='adaptive', *, by=None, picks=None",
+    "run_study": "plan, *, epochs=None, output=None, jobs=1, scheduler=None",
     "denoise": "data, denoiser, *, by=None, picks=None, folds=5, random_state=0",
     "compare": "data, *, by=None, picks=None, n_trials=None, random_state=0",
     "measure": "epochs, window, *, picks, score='mean_amplitude', polarity='positive', "
-    "method='tl', denoiser=None, by=None, contrast=None, n_boot=1000, random_state=0",
-    "read_epochs": "path, *, window=None, band=None",
+    "method='tl', denoiser=None, by=None, contrast=None, n_boot=1000, random_state=0, "
+    "baseline_regression=None",
+    "read_epochs": "path, *, window=None, band=None, events=None, source=None, mask=None, "
+    "unit=None, encoding=None",
     "show_config": "",
     "metrics.mse": "estimate, truth",
     "metrics.snr": "estimate, truth",
@@ -51,23 +55,37 @@ PUBLIC = {
     "jitter=0.0, random_state=0",
     "simulate.noise": "shape, sfreq, kind='pink', *, random_state=0",
     "simulate.recording": "*, n_trials=60, n_channels=16, snr=-5.0, artifacts=0.1, random_state=0",
-    "plot.waveforms": "epochs, *, picks, method='tl', denoiser=None, by=None, ax=None",
+    "plot.waveforms": "epochs, *, picks, method='tl', denoiser=None, by=None, ax=None, "
+    "contrast=None, band='pointwise'",
     "plot.erp_image": "epochs, denoiser, *, picks",
     "plot.convergence": "epochs, methods, *, picks=None, ax=None",
     "plot.comparison": "table, *, ax=None",
+    "plot.grand_average": "result, measure, *, ax=None",
+    "plot.topography": "result, measure",
+    "plot.scores": "result, measure, *, ax=None",
+    "plot.significance": "test, *, ax=None",
+    "stats.permutation_test": "a, b=None, *, statistic='t', correction='tfce', adjacency=None, "
+    "threshold=None, tail=0, n_permutations=5000, random_state=0",
 }
 # A module may import only from those after it.
 LAYERS = [
     "__main__",
     "_cli",
+    "_run",
+    "_report",
     "plot",
+    "stats",
     "metrics",
     "simulate",
-    "_study",
-    "_drawing",
-    "_io",
+    "_figures",
+    "_group",
+    "_jobs",
+    "_estimation",
+    "_stats",
     "_denoisers",
     "_averages",
+    "_io",
+    "_data",
     "_base",
 ]
 
@@ -105,7 +123,7 @@ def test_imports_run_one_way():
     package = ROOT / "src" / "erpfast"
     for file in set(package.rglob("*.py")) - {package / "__init__.py"}:
         parts = file.relative_to(package).with_suffix("").parts
-        above = LAYERS[: LAYERS.index(parts[0])] if parts[0] in LAYERS else LAYERS
+        above = LAYERS[: LAYERS.index(parts[0])]
         for node in ast.walk(ast.parse(file.read_text("utf-8"))):
             if isinstance(node, ast.ImportFrom) and node.level == len(parts):
                 targets = (

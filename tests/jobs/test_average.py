@@ -26,12 +26,29 @@ ESTIMATORS = [(m, None) for m in FUNCTIONS] + [("tl", d) for d in DENOISERS]
 
 
 @pytest.mark.parametrize("name", FUNCTIONS)
+def test_each_name_means_its_function(rng, name):
+    x = noisy_trials(rng)
+    assert_close(average(x, name, picks=[4, 1]), FUNCTIONS[name](x)[[4, 1]])
+
+
+@pytest.mark.parametrize("name", [name for name in FUNCTIONS if name != "adaptive"])
 def test_names_conditions_and_picks(rng, name):
     x, by = noisy_trials(rng), rng.permutation(30) % 2
     result = average(x, name, by=by, picks=[4, 1])
     assert list(result) == [0, 1]
     for label, waveform in result.items():
         assert_close(waveform, FUNCTIONS[name](x[by == label])[[4, 1]])
+
+
+def test_the_adaptive_mean_keeps_conditions_apart_in_its_one_fit(rng):
+    x, by = noisy_trials(rng), rng.permutation(30) % 2
+    effect = 1e-5 * np.sin(np.arange(96) / 9)
+    before, after = (
+        average(trials, "adaptive", by=by) for trials in (x, x + by[:, None, None] * effect)
+    )
+    assert_close(after[0], before[0], 0.01)
+    assert_close(after[1], before[1] + effect, 0.01)
+    assert_close(average(x, "adaptive", by=by, picks=[4, 1])[1], before[1][[4, 1]])
 
 
 def test_callables(rng):
@@ -54,12 +71,18 @@ def test_masks_and_nans_with_conditions(rng):
     assert_close(average(gappy, omitting, by=by)[1], omitting(gappy[1::2]))
 
 
-@pytest.mark.parametrize("method", ["tl", "adaptive"])
+def test_the_adaptive_mean_needs_three_trials_in_all(rng):
+    x = noisy_trials(rng)
+    assert np.isfinite(average(x, "adaptive", by=["rare"] * 2 + ["usual"] * 28)["rare"]).all()
+    with pytest.warns(RuntimeWarning, match="The data has too few trials"):
+        assert_close(average(x[:2], "adaptive"), x[:2].mean(axis=0))
+
+
 @pytest.mark.parametrize("denoiser", [None, "wiener"])
-def test_too_few_trials_get_the_mean(rng, method, denoiser):
+def test_too_few_trials_get_the_mean(rng, denoiser):
     x, by = noisy_trials(rng), ["rare"] * 2 + ["usual"] * 28
     with pytest.warns(RuntimeWarning, match="'rare' has too few trials") as caught:
-        result = average(x, method, denoiser=denoiser, by=by)
+        result = average(x, "tl", denoiser=denoiser, by=by)
     assert caught[0].filename == __file__
     expected = x[:2].mean(axis=0)
     assert_close(

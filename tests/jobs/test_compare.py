@@ -4,7 +4,7 @@ from helpers import make_epochs
 
 import erpfast
 from erpfast import compare, simulate
-from erpfast._study.compare import _too_weak
+from erpfast._stats.held_out import is_too_weak
 
 
 def test_gains_and_amplitudes_match_the_known_truth():
@@ -21,7 +21,7 @@ def test_gains_and_amplitudes_match_the_known_truth():
         "amplitude",
         "seconds",
     ]
-    assert len(table) == 13
+    assert len(table) == 16
     assert (table.seconds > 0).all()
     fresh = [recording(20, seed) for seed in range(1, 60)]
     truth = fresh[0].truth
@@ -49,9 +49,9 @@ def test_pure_noise_is_too_weak_to_tell(offset):
 
 def test_one_blink_does_not_hide_a_response_and_noise_rarely_passes_for_one(rng):
     data = simulate.recording(n_trials=12, n_channels=4, snr=5, artifacts=0.1)
-    assert not _too_weak([data.trials.reshape(12, -1)])
+    assert not is_too_weak([data.trials.reshape(12, -1)])
     noises = rng.standard_normal((200, 20, 50)).cumsum(axis=2)
-    assert np.mean([_too_weak([noise]) for noise in noises]) > 0.97
+    assert np.mean([is_too_weak([noise]) for noise in noises]) > 0.97
 
 
 def test_channel_types_count_alike_and_small_conditions_are_left_out(rng):

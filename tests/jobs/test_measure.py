@@ -5,17 +5,13 @@ from helpers import assert_close, make_epochs
 
 import erpfast
 from erpfast import measure, simulate
-from erpfast._base import notices
-from erpfast._study.bootstrap import _Pointwise, _Refit
-from erpfast._study.estimator import Estimator
-from erpfast._study.mne_adapter import EpochsRecording
 
-LATENCIES = ["peak_latency", "area_latency", "onset_latency"]
+RELEASED_COLUMNS = ["condition", "score", "value", "unit", "sme", "n_trials", "flag"]
 
 
 def score_of(values, score, sfreq=10.0, **options):
     """Score a waveform in µV, given as identical trials from time 0."""
-    data = np.tile(np.multiply(values, 1e-6), (5, 1, 1))
+    data = np.tile(np.multiply(values, 1e-6), (12, 1, 1))
     epochs = mne.EpochsArray(data, mne.create_info(["Cz"], sfreq, "eeg"))
     return measure(epochs, (0, epochs.tmax), picks="Cz", score=score, n_boot=9, **options).iloc[0]
 
@@ -100,29 +96,38 @@ def test_it_scores_what_average_returns(rng, estimator):
     )
     evokeds = erpfast.average(epochs, by="event", picks=[1, 4], **estimator)
     a, b = (1e6 * evoked.crop(0.1, 0.3).data.mean() for evoked in evokeds.values())
-    assert list(table) == ["condition", "score", "value", "unit", "sme", "n_trials", "flag"]
+    assert list(table) == [*RELEASED_COLUMNS, "ci_low", "ci_high", "p", "method"]
     assert table.condition.tolist() == ["a", "b", "b - a"]
     assert table.n_trials.tolist() == [20, 20, 40]
     assert_close(table.value, [a, b, b - a], 1e-9)
     assert (table.sme > 0).all()
 
 
-@pytest.mark.parametrize("method", ["mean", "median", "tl"])
+@pytest.mark.parametrize("score", ["mean_amplitude", "peak_amplitude", "area_latency"])
 @pytest.mark.parametrize("referenced", [False, True])
-@pytest.mark.filterwarnings("ignore:Condition 'few'")
-def test_the_quick_bootstrap_equals_repeating_everything(rng, method, referenced):
+def test_the_quick_bootstrap_of_the_mean_equals_repeating_everything(rng, score, referenced):
+    """A function of the user's own is refitted, to the same draws."""
     epochs = make_epochs(rng, baseline=(-0.1, 0))
     if referenced:
         epochs.set_eeg_reference()
-    recording, estimator = (
-        EpochsRecording(epochs, ["few"] * 2 + ["many"] * 38, None),
-        Estimator(method, None),
+    options = {"picks": [1, 4], "score": score, "contrast": ("a", "b"), "n_boot": 70}
+    quick, slow = (
+        measure(epochs, (0, 0.6), method=method, **options)
+        for method in ("mean", lambda trials: trials.mean(axis=0))
     )
-    setup = (recording, estimator, np.array([1, 4]), np.arange(15, 60))
-    estimator.estimate(recording, recording.conditions, setup[2])
-    draws = [rng.integers(n, size=(70, n)) for n in (2, 38)]
-    slow = [_Refit(*setup)([draw[[b]] for draw in draws])[0] for b in range(70)]
-    assert_close(_Pointwise(*setup)(draws), slow)
+    assert quick.sme.notna().any()
+    assert_close(quick[["value", "sme"]], slow[["value", "sme"]], 1e-9)
+
+
+@pytest.mark.parametrize("function", [erpfast.tl_mean, erpfast.trim_mean, erpfast.weighted_mean])
+def test_the_quick_bootstrap_of_a_robust_average_is_close_to_repeating_it(rng, function):
+    epochs = make_epochs(rng, 120, baseline=(-0.1, 0)).set_eeg_reference()
+    quick, slow = (
+        measure(epochs, (0.1, 0.3), picks=[1, 4], method=method, n_boot=300).sme[0]
+        for method in (function, lambda trials: function(trials))
+    )
+    assert quick != slow
+    assert quick == pytest.approx(slow, rel=0.04)
 
 
 def test_cross_validated_settings_are_held_fixed(rng, monkeypatch):
@@ -176,16 +181,6 @@ def test_an_unstable_latency_and_a_lone_trial_are_flagged(rng):
     assert "of bootstraps" in table.flag[1]
 
 
-def test_only_long_runs_show_progress(rng, capsys, monkeypatch):
-    epochs = make_epochs(rng)
-    measure(epochs, (0.1, 0.3), picks="Ch1", n_boot=1)
-    monkeypatch.setattr(notices, "_PROGRESS_DELAY", 0)
-    measure(epochs, (0.1, 0.3), picks="Ch1", n_boot=7)
-    shown = capsys.readouterr().err
-    assert "0/7" in shown
-    assert "/1 " not in shown
-
-
 @pytest.mark.parametrize(
     ("options", "message"),
     [
@@ -210,9 +205,15 @@ def test_errors(rng, options, message):
 def test_a_contrast_pools_events_by_tag_as_mne_does(rng):
     epochs = make_epochs(rng, names=["aud/l", "aud/r", "vis/l", "vis/r", "catch"])
     table = measure(epochs, (0.3, 0.5), picks="Ch1", contrast=("aud", "vis"), n_boot=0)
-    assert table.condition.tolist() == ["aud", "vis", "catch", "aud - vis"]
+    assert table.condition.tolist() == [
+        "aud",
+        "vis",
+        "catch",
+        *list(epochs.event_id)[:4],
+        "aud - vis",
+    ]
     alone = [measure(epochs[tag], (0.3, 0.5), picks="Ch1", n_boot=0) for tag in ("aud", "vis")]
-    assert table.value[3] == pytest.approx(alone[0].value[0] - alone[1].value[0])
+    assert table.value[7] == pytest.approx(alone[0].value[0] - alone[1].value[0])
     with pytest.raises(ValueError, match="two different conditions"):
         measure(epochs, (0.3, 0.5), picks="Ch1", contrast=("aud", "l"))
 

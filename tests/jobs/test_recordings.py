@@ -20,6 +20,7 @@ def test_every_method_runs_on_every_recording(shared):
             assert 0 < evoked.data.std() < epochs.get_data().std()
 
 
+@pytest.mark.filterwarnings("ignore:Gross artifacts")  # which get through to the plain mean
 def test_the_adaptive_mean_beats_the_mean_on_every_recording(shared, rng):
     for file in sorted((shared / "recordings").glob("*.npz")):
         trials = np.load(file)["data"]

@@ -1,4 +1,4 @@
-"""Usual practice, for `compare` to measure against: reject trials by a limit, then take the mean."""
+"""Usual practice, for `compare` to measure against: the mean of the trials within a limit."""
 
 from __future__ import annotations
 

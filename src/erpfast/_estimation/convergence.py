@@ -15,7 +15,7 @@ from .estimator import Estimator
 
 def convergence_track(recording: Recording, estimator: Estimator, channels: Array) -> Array:
     """(trials − 1, channels): the mean squared change that each trial from the second on makes."""
-    # Restoring constraints would move the robust estimates and not the mean, beside which they stand.
+    # Restoring constraints would move the robust estimates, but not the mean that they face.
     bare = replace(recording, constraints=Constraints())
     n_trials = len(bare.trials)
     whole = estimate(bare, Conditions.all_trials(n_trials), estimator, channels, with_checks=False)

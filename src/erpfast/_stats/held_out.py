@@ -89,7 +89,7 @@ class HeldOut:
 
 
 def is_too_weak(conditions: Sequence[Array]) -> bool:
-    """Whether different trials, as (trials, values), resemble each other no more than noise does."""
+    """Whether the trials, as (trials, values), resemble each other no more than noise does."""
     power = variance = 0.0
     for x in conditions:
         n, mean = len(x), x.mean(axis=0)
