@@ -18,13 +18,14 @@ from .cosine_bands import Bands, dct, idct
 
 _FIRST_BAND, _BAND_RATIO = 8, 2
 _LOADING = 0.1  # of the noise's covariance over channels, which few trials estimate poorly
-# The least error would take about 1. This gives up some gain to keep nine tenths of the response.
-_NOISE_FACTOR = 0.68
+_PILOT_NOISE = 1.25  # the first pass subtracts this many times the noise's power
+# The least error would take more. This gives up some gain to keep nine tenths of the response.
+_FINAL_NOISE = 0.36
 _SMOOTHING = 6  # the noise's spectrum at cosine k is smoothed over k / 6 on each side
 _LINE_HEIGHT = 3  # a cosine this far above its neighbours, such as the mains', is not smoothed
 _STOP_BAND = 3e-4  # the weakest frequencies, with this share of the power, are not amplified
 _ROUNDING = 1e-7  # of a channel's size. One with less noise than this has none.
-_PILOT_REACH, _FINAL_REACH = 3, 2  # in moments: how far each pass smooths the power
+_PILOT_REACH, _FINAL_REACH = 6, 2  # in moments: how far each pass smooths the power
 _LEAST_NOISE = 1e-12  # in whitened units
 
 
@@ -116,7 +117,7 @@ class Wiener(Denoiser):
             span = bands.spans[band]
             response = bands.windows[band, span] / self.colour_[span]
             own = (noise[..., span] * response).transpose(1, 0, 2).reshape(len(scale), -1)
-            covariance = _NOISE_FACTOR * (own @ own.T) / bands.lengths[band]
+            covariance = own @ own.T / bands.lengths[band]
             designs[band] = _design(bands.split(spectra, band), covariance)
 
         _kernels.runtime.for_each(design, len(bands), 5.0 * noise.size / len(bands))
@@ -177,9 +178,9 @@ def _design(means: Array, noise: Array) -> tuple[Array, Array, Array]:
         return filters, patterns, smooth / floor
 
     filters, patterns, ratio = signal_to_noise(means, _PILOT_REACH)
-    pilot = _apply(means, filters, patterns, 1 - 1 / np.maximum(ratio, 1))
+    pilot = _apply(means, filters, patterns, 1 - 1 / np.maximum(ratio / _PILOT_NOISE, 1))
     filters, patterns, ratio = signal_to_noise(pilot, _FINAL_REACH)
-    return filters, patterns, ratio / (1 + ratio)
+    return filters, patterns, ratio / (_FINAL_NOISE + ratio)
 
 
 def _apply(signals: Array, filters: Array, patterns: Array, gains: Array) -> Array:
