@@ -87,10 +87,15 @@ def _conditions_beside(scores: GroupScores, every: Sequence[GroupScores]) -> lis
 
 
 def _people_waves(grand: GrandAverage, index: int, together: Sequence[GroupScores]) -> Array:
-    """(people, waves, times), of those who count in all of these."""
-    stems = set.intersection(*({p.subject.stem for p in scores.counted} for scores in together))
-    waves = (m.result.measured[index].waves for m in grand.members if m.subject.stem in stems)
-    return np.array([[own[scores.condition] for scores in together] for own in waves])
+    """(people, waves, times), of those who are in the grand average of all of these.
+
+    That includes those who have a wave but no score, as when a latency is not found.
+    """
+    names = [scores.condition for scores in together]
+    stems = set.intersection(*({m.subject.stem for m in grand.people.get(n, ())} for n in names))
+    measured = (m.result.measured[index] for m in grand.members if m.subject.stem in stems)
+    usable = (own.waves for own in measured if own.region is not None and not own.region.bad)
+    return np.array([[waves[name] for name in names] for waves in usable])
 
 
 def _region_wave(
@@ -99,9 +104,8 @@ def _region_wave(
     """From the grand average itself or, if that lacks a channel, from those who have it."""
     region = name_region(scores.measure.channels, grand.channels, only_good=True)
     if region is not None and not region.left_out:
-        return region, grand.waveforms[scores.condition][region.channels].mean(
-            axis=0
-        ) * region.scale
+        traces = grand.waveforms[scores.condition][region.channels]
+        return region, traces.mean(axis=0) * region.scale
     waves = _people_waves(grand, index, [scores])
     if not len(waves):
         return None, waves
@@ -130,14 +134,13 @@ def draw_score_panels(figure: Figure, drawn: Sequence[GroupScores]) -> None:
 def draw_scores(ax: Axes, drawn: Sequence[GroupScores], every: Sequence[GroupScores]) -> None:
     """A row for each person, and one for the mean. Those left out of the tests are hollow."""
     rows = _people(every)
+    row_of = {name: row for row, name in enumerate(rows)}
     shifts = np.linspace(-0.4, 0.4, len(drawn) + 2)[1:-1]
     for scores, shift in zip(drawn, shifts, strict=True):
-        colour, name = (
-            colour_of(every.index(scores), len(every)),
-            in_session(scores.session, scores.condition),
-        )
+        colour = colour_of(every.index(scores), len(every))
+        name = in_session(scores.session, scores.condition)
         people = [person for person in scores.people if person.score.unit == scores.unit]
-        places = np.array([list(rows).index(person.subject.name) for person in people]) + shift
+        places = np.array([row_of[person.subject.name] for person in people]) + shift
         lows, highs = ([getattr(p.score, end) for p in people] for end in ("ci_low", "ci_high"))
         ax.hlines(places, lows, highs, color=colour, linewidth=1, alpha=0.6)
         faces = ["white" if person.left_out else colour for person in people]
@@ -211,7 +214,7 @@ def draw_maps(
             values, info, axes=ax, vlim=(-limit, limit), cmap="RdBu_r", show=False
         )
         ax.set_title(literal(in_session(scores.session, scores.condition)))
-        figure.colorbar(image, ax=ax, label=unit, shrink=0.7)
+        figure.colorbar(image, ax=ax, shrink=0.6).ax.set_title(unit, fontsize="medium")
     start, stop = drawn[0].measure.window
     figure.suptitle(f"Mean from {1e3 * start:g} to {1e3 * stop:g} ms")
 

@@ -21,6 +21,7 @@ from .statistics import AGAINST_ZERO
 
 if TYPE_CHECKING:
     import mne
+    from scipy.sparse import csr_array
 
 _FEWEST_TO_INTERPOLATE = 8  # good channels. A spline through fewer is mostly a guess.
 _HEAD_CENTRE = (0.0, 0.0, 0.04)  # metres: MNE's default, which needs no digitised head
@@ -30,9 +31,13 @@ _HEAD_CENTRE = (0.0, 0.0, 0.04)  # metres: MNE's default, which needs no digitis
 class Everywhere:
     contrast: str
     session: str | None
-    comparison: str  # as in GroupTest
+    groups: tuple[str, ...]  # none for the test against zero, or else the two that are compared
     test: PermutationTest | None  # None if it could not be made, and a note then says why
     notes: tuple[str, ...]
+
+    @property
+    def comparison(self) -> str:
+        return " - ".join(self.groups) or AGAINST_ZERO
 
 
 def test_everywhere(
@@ -46,12 +51,12 @@ def test_everywhere(
         members = grand.people.get(contrast.name, [])
         with gathering_warnings() as shared_notes:
             waves, channels = _complete_waves(members, contrast.name, info)
-            adjacency = channel_adjacency(info)[channels][:, channels]
+            adjacency = _find_neighbours(info)[channels][:, channels]
         group_of = np.array([groups.get(member.subject.stem, "") for member in members])
-        samples = {AGAINST_ZERO: [waves]}
+        samples: dict[tuple[str, ...], list[Array]] = {(): [waves]}
         for pair in combinations(sorted(set(groups.values())), 2):
-            samples[" - ".join(pair)] = [waves[group_of == name] for name in pair]
-        for comparison, sample in samples.items():
+            samples[pair] = [waves[group_of == name] for name in pair]
+        for compared, sample in samples.items():
             test = None
             with gathering_warnings() as notes:
                 try:
@@ -65,7 +70,18 @@ def test_everywhere(
                     )
                 except ValueError as error:
                     warn(f"The test could not be made: {one_line(error)}")
-            yield Everywhere(contrast.name, session, comparison, test, (*shared_notes, *notes))
+            yield Everywhere(contrast.name, session, compared, test, (*shared_notes, *notes))
+
+
+def _find_neighbours(info: mne.Info) -> csr_array:
+    with gathering_warnings():  # its advice is for callers who have the Evokeds in hand
+        adjacency = channel_adjacency(info)
+    placed = placed_channels(info)
+    unplaced = [name for name in info["ch_names"] if not placed or name not in placed["ch_names"]]
+    if unplaced and len(info["ch_names"]) > 1:
+        names = ", ".join(unplaced) if placed else "any channel"
+        warn(f"No position is known for {names}, so each was tested with no neighbouring channels.")
+    return adjacency
 
 
 def _complete_waves(members: Sequence[Member], name: str, info: mne.Info) -> tuple[Array, Array]:

@@ -124,7 +124,9 @@ def _compared_events(tree: ast.expr) -> Iterator[str]:
     for node in ast.walk(tree):
         if isinstance(node, ast.Compare) and isinstance(node.ops[0], (*_EQUAL, *_UNEQUAL)):
             sides = [node.left, node.comparators[0]]
-            if any(isinstance(side, ast.Name) and side.id in EVENT_COLUMNS for side in sides):
+            if any(
+                isinstance(side, ast.Name) and side.id.lower() in EVENT_COLUMNS for side in sides
+            ):
                 items = (item for side in sides for item in _items(side))
                 yield from (label_name(i.value) for i in items if isinstance(i, ast.Constant))
 
@@ -158,6 +160,9 @@ def _evaluate(node: ast.expr, table: Mapping[str, Array]) -> Array:
 def _compare(op: ast.cmpop, left: ast.expr, right: ast.expr, table: Mapping[str, Array]) -> Array:
     if type(op) in _ORDER:
         return _ORDER[type(op)](_numbers(left, table), _numbers(right, table))
+    is_listed = any(isinstance(side, ast.List | ast.Tuple | ast.Constant) for side in (left, right))
+    if isinstance(op, ast.In | ast.NotIn) and not is_listed:
+        raise QueryError("in needs a list, as in value in [1, 2]. To compare columns, write ==.")
     if isinstance(left, ast.List | ast.Tuple):
         left, right = right, left
     values = _evaluate(left, table)
@@ -208,6 +213,8 @@ def _as_floats(values: Array) -> Array:
 def _as_float(value: str | float | None) -> float:
     if isinstance(value, str) and value.lower() in ("true", "false"):  # as events.tsv has them
         return float(value.lower() == "true")
+    if isinstance(value, str) and "_" in value:  # Python would read the name "1_1" as 11
+        return math.nan
     try:
         return math.nan if value is None else float(value)
     except (ValueError, OverflowError):

@@ -47,6 +47,7 @@ class GroupScores:
     """One measure of one condition or contrast, in one session."""
 
     measure: Measure
+    channels: tuple[str, ...]  # the measure's, as the recordings spell them
     condition: str
     is_contrast: bool
     session: str | None
@@ -70,6 +71,9 @@ def score_group(
         tables = [{s.condition: s for s in result.measured[index].scores} for _, result in results]
         contrasts = dict.fromkeys(c.name for _, result in results for c in result.contrasts)
         conditions = dict.fromkeys(n for table in tables for n in table if n not in contrasts)
+        regions = (result.measured[index].region for _, result in results)
+        spelled = {bare_name(name): name for own in regions if own for name in own.names}
+        channels = tuple(spelled.get(bare_name(name), name) for name in measure.channels)
         units = [_unit(result, index) for _, result in results]
         counts = Counter(unit for unit in units if unit)
         usual = min(counts, key=lambda unit: (unit == NOT_VOLTS, -counts[unit], unit), default="")
@@ -86,7 +90,7 @@ def score_group(
             unit = next((p.score.unit for p in people if not p.left_out), "")
             tests = _test(people, SCORES[measure.score].is_linear)
             yield GroupScores(
-                measure, name, name in contrasts, session, unit, _mark_far(people), tests
+                measure, channels, name, name in contrasts, session, unit, _mark_far(people), tests
             )
 
 

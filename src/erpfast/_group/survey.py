@@ -11,7 +11,7 @@ from .._base.checks import nearest_names
 from .._base.labels import is_missing, label_name
 from .._base.types import Array
 from .._estimation.scoring import measured_samples
-from .._io.event_names import default_conditions, event_called
+from .._io.event_names import default_conditions
 from .._io.picks import GROUPS_OF_TYPES, find_channel
 from .._io.selection import events_meant
 from .plan import Property, StudyPlan
@@ -126,7 +126,7 @@ class Offer:
                 yield _unknown(place, "column", name, self._columns) + hint
         events = self._events | self._neighbours
         for name in query.events:
-            if event_called(name, events) is None:
+            if name not in events:
                 yield _unknown(place, "event", name, events)
 
 

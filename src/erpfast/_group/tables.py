@@ -37,7 +37,7 @@ def measures_table(group: Group) -> Table:
     """A row for each person, measure, and condition or contrast."""
     analysis = group.plan.analysis
     flags = {
-        (person.subject.stem, scores.measure, scores.condition): _flag(person)
+        (person.subject.stem, scores.measure, scores.condition): score_flag(person)
         for scores in (group.scores if analysis.is_study else ())
         for person in scores.people
     }
@@ -173,7 +173,7 @@ def clusters_table(group: Group) -> Table:
     return Table(["contrast", "comparison", *_CLUSTER_COLUMNS, "session"], rows)
 
 
-def _flag(person: PersonScore) -> str:
+def score_flag(person: PersonScore) -> str:
     flags = [person.score.flag]
     if person.left_out and person.left_out != person.score.flag:
         flags.append(f"left out of the tests: {person.left_out}")

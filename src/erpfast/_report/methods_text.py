@@ -5,7 +5,7 @@ from importlib.metadata import version
 
 from .._averages import AVERAGES
 from .._base.config import VERSION
-from .._data.method import Citation, Method
+from .._data.method import Method
 from .._denoisers import DENOISERS
 from .._estimation.estimator import describe_average, describe_denoiser
 from .._group.group import Group
@@ -61,18 +61,11 @@ def _epochs(group: Group) -> Iterator[str]:
     times = everyone[0].survey.times
     if reading.window and any(averages.was_continuous for averages in everyone):
         low, high = reading.band or (None, None)
-        edges = (
-            f"from {low:g} to {high:g}"
-            if low and high
-            else f"above {low:g}"
-            if low
-            else f"below {high or 0:g}"
-        )
-        band = (
-            f"filtered {edges} Hz with MNE's default zero-phase FIR filter and "
-            if low or high
-            else ""
-        )
+        band = ""
+        if low or high:
+            one_edge = f"above {low:g}" if low else f"below {high:g}"
+            edges = f"from {low:g} to {high:g}" if low and high else one_edge
+            band = f"filtered {edges} Hz with MNE's default zero-phase FIR filter and "
         yield f"Continuous data were {band}cut {span(reading.window)} around each event."
         if preparation is None and reading.window[0] < 0:
             yield "The mean up to the event was subtracted."
@@ -98,7 +91,8 @@ def _epochs(group: Group) -> Iterator[str]:
             f"in place of being subtracted (after {references.ALDAY.short})."
         )
     elif baseline is False or (baseline is True and times[0] >= 0):
-        yield "No baseline was subtracted."
+        is_inherited = any("baseline" in averages.restored for averages in everyone)
+        yield "The files' own baseline was kept." if is_inherited else "No baseline was subtracted."
     else:
         window = (times[0], 0) if baseline is True else baseline
         yield f"The mean {span(window)} was subtracted as the baseline."
@@ -133,8 +127,8 @@ def _define(rule: ConditionRule) -> str:
 
 
 def _cited(settings: str, method: Method) -> str:
-    citation: Citation | None = method.citation
-    return f"{method.sentence} ({settings}{f'; {citation.short}' if citation else ''})"
+    sources = [method.citation.short] if method.citation else []
+    return f"{method.sentence} ({'; '.join([settings.removesuffix('()'), *sources])})"
 
 
 def _averaging(group: Group) -> Iterator[str]:
@@ -177,7 +171,7 @@ def _scoring(group: Group) -> Iterator[str]:
         polarity = "" if kind.is_linear else f"{measure.polarity} "
         channels = region.names if region and not region.left_out else measure.channels
         where = f"{span(measure.window)} {place(channels)}"
-        yield f"{measure.name} was scored as the {polarity}{kind.title} {where}."
+        yield f"The measure {measure.name} was the {polarity}{kind.title} {where}."
     if analysis.measures and analysis.bootstraps:
         how = "of trials, each of which repeated the whole estimator"
         if first.averages.chosen:

@@ -9,9 +9,9 @@ import numpy as np
 from .._data.questions import Measure
 from .._group.everywhere import Everywhere
 from .._group.group import Group
-from .._group.statistics import GroupScores
+from .._group.statistics import GroupScores, PersonScore
 from .._group.study_result import in_session
-from .._group.tables import quality_table
+from .._group.tables import quality_table, score_flag
 from .._stats.group_tests import pooled_variance
 from .._stats.permutation_result import ALPHA
 from .._stats.scores import SCORES
@@ -20,7 +20,7 @@ from .html import Html, element
 from .methods_text import methods_text
 from .pictures import Picture, butterfly_pictures, measure_pictures, significance_picture
 from .results_text import describe_everywhere, describe_power, describe_test
-from .wording import number, p_value
+from .wording import degrees, number, p_value
 
 _CLUSTERS_LISTED = 10
 
@@ -84,7 +84,11 @@ def _left_out(group: Group) -> list[Html]:
             for person in s.people
             if person.left_out
         ]
-    return [html.table([_who(group), "Reason"], rows)] if rows else []
+    by_reason: dict[str, list[str]] = {}
+    for name, reason in rows:
+        by_reason.setdefault(reason, []).append(name)
+    joined = [("; ".join(names), reason) for reason, names in by_reason.items()]
+    return [html.table([_who(group), "Reason"], joined)] if rows else []
 
 
 def _measure(group: Group, measure: Measure, pictures: Sequence[Picture]) -> list[Html]:
@@ -102,39 +106,22 @@ def _measure(group: Group, measure: Measure, pictures: Sequence[Picture]) -> lis
     summary = [row for scores in every for row in _summary(scores)]
     parts.append(html.table(header, summary))
     if is_study:
-        header = [
-            "Condition",
-            "Against",
-            "n",
-            f"Mean ({unit})",
-            "95% CI",
-            "t",
-            "df",
-            "p",
-            "Effect size",
-            "Reliability",
-        ]
+        header = ["Condition", "Against", "n", f"Mean ({unit})", "95% CI"]
+        header += ["t", "df", "p", "Effect size", "Reliability"]
         parts.append(html.table(header, (row for scores in every for row in _tests(scores))))
         main = [scores for scores in every if scores.is_contrast] or every
         parts += [element("p", advice) for scores in main if (advice := describe_power(scores))]
     parts += _shown(pictures[-1:])
     header = [_who(group), "Condition", f"Value ({unit})", "SME", "95% CI", "p", "Trials", "Flag"]
-    rows = (
-        [
-            p.subject.title,
-            s.condition,
-            s.value,
-            s.sme,
-            _interval(s.ci_low, s.ci_high),
-            _p(s.p),
-            s.n_trials,
-            s.flag,
-        ]
-        for scores in every
-        for p in scores.people
-        for s in [p.score]
-    )
+    rows = (_person(person) for scores in every for person in scores.people)
     return [*parts, html.folded(f"Each {_who(group).lower()}'s score", html.table(header, rows))]
+
+
+def _person(person: PersonScore) -> list[object]:
+    score = person.score
+    errors = [score.sme, _interval(score.ci_low, score.ci_high), _p(score.p)]
+    head = [person.subject.title, score.condition, score.value]
+    return [*head, *errors, score.n_trials, score_flag(person)]
 
 
 def _summary(scores: GroupScores) -> Iterator[list[object]]:
@@ -156,17 +143,10 @@ def _summary(scores: GroupScores) -> Iterator[list[object]]:
 def _tests(scores: GroupScores) -> Iterator[list[object]]:
     for found in scores.tests:
         mean, low, high, t, df, p, effect_size = found.test
-        head = [in_session(scores.session, scores.condition), found.comparison, sum(found.counts)]
-        yield [
-            *head,
-            mean,
-            _interval(low, high),
-            t,
-            df,
-            _p(p),
-            effect_size,
-            float(found.reliability),
-        ]
+        against = found.comparison if found.groups or not math.isnan(t) else "–"
+        head = [in_session(scores.session, scores.condition), against, sum(found.counts)]
+        test = [t, "–" if math.isnan(df) else degrees(df), _p(p), effect_size]
+        yield [*head, mean, _interval(low, high), *test, float(found.reliability)]
 
 
 def _everywhere(found: Everywhere, picture: Picture | None) -> list[Html]:
@@ -177,13 +157,8 @@ def _everywhere(found: Everywhere, picture: Picture | None) -> list[Html]:
     clusters = found.test.clusters
     rows = [
         [
-            "+" if c.sign > 0 else "−",
-            round(1e3 * c.start),
-            round(1e3 * c.stop),
-            len(c.channels),
-            c.peak_channel,
-            c.mass,
-            _p(c.p),
+            *("+" if c.sign > 0 else "−", round(1e3 * c.start), round(1e3 * c.stop)),
+            *(len(c.channels), c.peak_channel, c.mass, _p(c.p)),
         ]
         for c in clusters[clusters["p"] < ALPHA][:_CLUSTERS_LISTED].itertuples()
     ]

@@ -77,10 +77,10 @@ def significance_picture(found: Everywhere) -> Picture | None:
     n_channels = len(found.test.p)
     figure = offscreen_figure((9, min(9, 2 + 0.11 * n_channels)))
     draw_significance(found.test, figure.subplots())
-    name = "-".join(filter(None, [found.contrast, found.comparison, found.session, "everywhere"]))
-    return Picture(
-        name, _svg(figure), f"The t statistic of {found.contrast} at every channel and time."
-    )
+    name = "-".join(filter(None, [found.contrast, *found.groups, found.session, "everywhere"]))
+    between = f" for {' minus '.join(found.groups)}," if found.groups else ""
+    caption = f"The t statistic of {found.contrast}{between} at every channel and time."
+    return Picture(name, _svg(figure), caption)
 
 
 def _svg(figure: Figure) -> bytes:

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 from .._group.everywhere import Everywhere
 from .._group.group import Group
-from .._group.statistics import AGAINST_ZERO, GroupScores, GroupTest
+from .._group.statistics import GroupScores, GroupTest
 from .._stats.group_tests import people_worth_double_trials
 from .._stats.permutation_result import ALPHA
 from .._stats.scores import SCORES
-from .wording import counted, number, p_value, place, span
+from .wording import counted, degrees, listed, number, p_value, place, span
 
 CORRECTIONS = {
     "tfce": "threshold-free cluster enhancement",
@@ -29,7 +29,7 @@ def describe_test(scores: GroupScores, found: GroupTest) -> str:
     measure, test = scores.measure, found.test
     subject = (
         f"{_in_session(scores.session)}the {SCORES[measure.score].title} of {scores.condition} "
-        f"{span(measure.window)} {place(measure.channels)}"
+        f"{span(measure.window)} {place(scores.channels)}"
     )
     subject = subject[0].upper() + subject[1:]
     if math.isnan(test.mean):
@@ -46,9 +46,7 @@ def describe_test(scores: GroupScores, found: GroupTest) -> str:
         parts.append(f"95% CI [{number(test.ci_low)}, {number(test.ci_high)}]")
     if not math.isnan(test.t):
         is_corrected = found.groups and len(scores.tests) > 2
-        parts.append(
-            f"{'Welch ' if found.groups else ''}t({round(test.df, 1):g}) = {number(test.t)}"
-        )
+        parts.append(f"{'Welch ' if found.groups else ''}t({degrees(test.df)}) = {number(test.t)}")
         parts.append(f"{'Holm-corrected ' if is_corrected else ''}p {p_value(test.p)}")
         parts.append(f"{'d' if found.groups else 'dz'} = {number(test.effect_size)}")
     return ", ".join(parts) + "."
@@ -83,8 +81,7 @@ def describe_power(scores: GroupScores) -> str:
 
 
 def describe_everywhere(found: Everywhere) -> str:
-    is_between = found.comparison != AGAINST_ZERO
-    against = f"between the groups ({found.comparison})" if is_between else "from zero"
+    against = f"between {listed(found.groups)}" if found.groups else "from zero"
     claim = f"{found.contrast} differs {against}"
     where = _in_session(found.session)
     if found.test is None:
@@ -98,15 +95,17 @@ def describe_everywhere(found: Everywhere) -> str:
         return f"{start} gave no evidence that {claim} (lowest corrected p {p_value(lowest)})."
     significant = clusters[clusters["p"] < ALPHA]
     largest = significant.loc[significant["mass"].abs().idxmax()]
+    window = round(largest["start"], 3), round(largest["stop"], 3)
     extent = (
-        f"{'positive' if largest['sign'] > 0 else 'negative'}, and ran from about "
-        f"{number(1e3 * largest['start'])[:-3]} to {number(1e3 * largest['stop'])[:-3]} ms over "
+        f"{'positive' if largest['sign'] > 0 else 'negative'}, and ran "
+        f"{span(window).replace('from', 'from about')} over "
         f"{counted(len(largest['channels']), 'channel')}"
     )
+    which = "one cluster" if len(significant) == 1 else f"largest of {len(significant)} clusters"
     caution = "the test does not show when or where the effect begins or ends"
     return (
-        f"{start} showed that {claim} (corrected p {p_value(lowest)}). The largest of "
-        f"{counted(len(significant), 'cluster')} in these data was {extent}; {caution}."
+        f"{start} showed that {claim} (corrected p {p_value(lowest)}). The {which} in these "
+        f"data was {extent}; {caution}."
     )
 
 

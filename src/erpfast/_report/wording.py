@@ -17,6 +17,11 @@ def number(value: float) -> str:
     return (f"{value:.2g}" if 0 < abs(value) < 0.1 else f"{value:.2f}").replace("-", "−")
 
 
+def degrees(df: float) -> str:
+    """Degrees of freedom, which have a decimal only in Welch's test."""
+    return f"{round(df, 1):g}"
+
+
 def p_value(p: float) -> str:
     """With its sign, as in "= .032" or "< .001"."""
     if math.isnan(p):
@@ -33,7 +38,7 @@ def listed(items: Sequence[str]) -> str:
 
 
 def span(window: Window) -> str:
-    start, stop = (round(edge * 1e3, 1) + 0 for edge in window)  # adding 0 turns -0 into 0
+    start, stop = (round(edge * 1e3, 1) or 0 for edge in window)  # never -0
     return f"from {start:g} to {stop:g} ms".replace("-", "−")
 
 

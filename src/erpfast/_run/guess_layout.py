@@ -25,10 +25,10 @@ def guess_layout(given: Sequence[Path], start: Path) -> Layout:
     """``given`` is a BIDS folder, a folder of recordings, recordings, or a pattern."""
 
     def relative(path: Path) -> str:
-        try:
-            return Path(os.path.relpath(path.resolve(), start.resolve())).as_posix()
-        except ValueError:  # on another drive
-            return path.absolute().as_posix()
+        target, origin = path.resolve(), start.resolve()
+        if target.parts[:2] != origin.parts[:2]:  # they share no folder, and so never move together
+            return target.as_posix()
+        return Path(os.path.relpath(target, origin)).as_posix()
 
     first = given[0]
     if "{subject}" in str(first):

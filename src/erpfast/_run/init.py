@@ -29,6 +29,7 @@ from .study import load
 
 _SUBJECTS_READ = 12
 _VALUES_SHOWN = 8
+_NUMBERS_SHOWN = 10
 _EVENTS_SHOWN = 60
 _WINDOW = (-0.2, 0.8)
 _BAND = (0.1, 30)
@@ -128,11 +129,13 @@ def _comment(text: str, indent: str = "") -> list[str]:
 
 def _summary(values: Iterable[object]) -> str:
     present = [value for value in values if not is_missing(value) and value != ""]
-    distinct = Counter(map(label_name, present))
     if present and all(isinstance(value, Real) for value in present):
-        if len(distinct) > _VALUES_SHOWN + 2:
-            return f"from {np.min(np.array(present)):.6g} to {np.max(np.array(present)):.6g}"
-        return ", ".join(f"{float(name):.6g}" if "." in name else name for name in sorted(distinct))
+        ordered = np.unique(np.array(present)).tolist()
+        texts = (label_name(n) if float(n).is_integer() else f"{n:.6g}" for n in ordered)
+        numbers = list(dict.fromkeys(texts))
+        is_long = len(numbers) > _NUMBERS_SHOWN
+        return f"from {numbers[0]} to {numbers[-1]}" if is_long else ", ".join(numbers)
+    distinct = Counter(map(label_name, present))
     shown = [repr(name) for name, _ in distinct.most_common(_VALUES_SHOWN)]
     return ", ".join(shown + ["..."] * (len(distinct) > _VALUES_SHOWN))
 

@@ -30,7 +30,7 @@ def load_plan(plan: PlanLike, epochs: Mapping[str, mne.BaseEpochs] | None = None
         source, folder, path = "the plan", Path.cwd(), None
     elif isinstance(plan, str | os.PathLike):
         path = Path(plan).expanduser()
-        source, folder = str(plan), path.absolute().parent
+        source, folder = str(plan), path.parent.resolve()
     else:
         raise TypeError(
             f"plan must be the path of a study file, or a dict of its keys; got {plan!r:.200}."
