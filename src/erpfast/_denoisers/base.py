@@ -49,6 +49,10 @@ class Denoiser(ABC):
     @abstractmethod
     def _transform(self, trials: Array) -> Array: ...
 
+    def _first_pass(self, trials: Array, labels: Array) -> tuple[Loudness, dict[str, object]]:
+        """How loud the trials are, and what else of that pass `_fit` can take as keywords."""
+        return Loudness.of(trials), {}
+
     def _chosen_settings(self) -> dict[str, float]:
         """The settings that the fit chose by cross-validation."""
         return {}
@@ -93,24 +97,26 @@ class Denoiser(ABC):
             X, y, names = channels_to_fit(X, y)
         trials = as_trials(X, "X", type(self).__name__, self._min_trials)
         labels = encode_labels(y, len(trials), "y")[1]
+        given: dict[str, object] = {}
         if not self._withstands_artifacts:
-            kept = leave_out_gross_trials(Loudness.of(trials), type(self).__name__)
+            loudness, given = self._first_pass(trials, labels)
+            kept = leave_out_gross_trials(loudness, type(self).__name__)
             if not kept.all():
                 check_finite(trials, "X")
                 trials, labels = trials[kept], np.unique(labels[kept], return_inverse=True)[1]
-        arrays = {
-            key: values_by_name(value, names, trials.shape[1]) for key, value in segments.items()
-        }
+                given = {}
+        for key, value in segments.items():
+            given[key] = values_by_name(value, names, trials.shape[1])
         # A fit that fails or is interrupted leaves self as it was.
-        vars(self).update(vars(self._fitted_copy(trials, labels, **arrays)), ch_names_=names)
+        vars(self).update(vars(self._fitted_copy(trials, labels, **given)), ch_names_=names)
         return self
 
-    def _fitted_copy(self, trials: Array, labels: Array, **segments: ArrayLike | None) -> Self:
+    def _fitted_copy(self, trials: Array, labels: Array, **given: object) -> Self:
         """Fit to exactly these trials."""
         copy = self._clone()
         with single_threaded_blas():
             copy._fit(
-                as_trials(trials, "X", type(self).__name__, self._min_trials), labels, **segments
+                as_trials(trials, "X", type(self).__name__, self._min_trials), labels, **given
             )
         copy.n_channels_, copy.n_times_ = trials.shape[1:]
         return copy

@@ -12,6 +12,7 @@ from .. import _kernels
 from .._base.arrays import check_finite
 from .._base.errors import TooFewTrials
 from .._base.types import Array
+from .._data.loudness import Loudness
 
 
 def stratified_folds(labels: Array, n_folds: int, rng: "np.random.Generator") -> Array:
@@ -59,6 +60,7 @@ class Summary:
             trials, groups=groups, n_groups=shape[0] * shape[1]
         )
         check_finite(trials, "X", variances)
+        self.loudness = Loudness(variances, offsets, np.isfinite(variances))
         sums -= sums.mean(axis=2, keepdims=True)
         self.magnitude = np.sqrt((offsets**2 + variances).mean(axis=1))
         self.deviation = np.sqrt(variances.mean(axis=1))

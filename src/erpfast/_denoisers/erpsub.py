@@ -5,6 +5,7 @@ import numpy as np
 from .._base.checks import check_channel_count, check_count, generator
 from .._base.notices import warn
 from .._base.types import Array, Seed
+from .._data.loudness import Loudness
 from .conditions import ConditionMoments, Summary, stratified_folds
 from .spatial import SpatialDenoiser
 from .whitening import Whitening, inverse_root
@@ -50,14 +51,21 @@ class ERPSUB(SpatialDenoiser):
         self.n_components = n_components
         self.random_state = random_state
 
-    def _fit(self, trials: Array, labels: Array) -> None:
+    def _first_pass(self, trials: Array, labels: Array) -> tuple[Loudness, dict[str, object]]:
+        summary = self._summarise(trials, labels)
+        return summary.loudness, {"summary": summary}
+
+    def _summarise(self, trials: Array, labels: Array) -> Summary:
         check_channel_count(trials.shape[1], "ERPSUB")
         rng, folds = generator(self.random_state), None
         if self.n_components is None:
             folds = stratified_folds(labels, min(_FOLDS, len(trials)), rng)
         else:
             check_count("n_components", self.n_components, 1, hint="None chooses from the data.")
-        summary = Summary(trials, labels, folds)
+        return Summary(trials, labels, folds)
+
+    def _fit(self, trials: Array, labels: Array, summary: Summary | None = None) -> None:
+        summary = summary or self._summarise(trials, labels)
         scatter = summary.scatter(trials, 0)[:, 0] / trials[:, 0].size
         whitening = Whitening(scatter.sum(axis=0), summary.magnitude)
         conditions = summary.pool()
