@@ -88,6 +88,13 @@ def take_channels(data: Array, channels: Array) -> Array:
     return data.take(channels, axis=-2)
 
 
+def take_trials(data: Array, rows: Array, channels: Array) -> Array:
+    """Select trials and channels at once, without a copy if both are neighbours."""
+    if len(rows) and (np.diff(rows) == 1).all():
+        return take_channels(data[rows[0] : rows[-1] + 1], channels)
+    return data[np.ix_(rows, channels)]
+
+
 def reciprocal(values: Array) -> Array:
     """One over each value, but zero for zero, so that flat channels drop out."""
     return 1 / np.where(values > 0, values, np.inf)

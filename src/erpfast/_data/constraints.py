@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._base.arrays import take_channels
+from .._base.arrays import as_real, take_channels
 from .._base.types import Array, Window
+from .loudness import Loudness
 
 _TRIALS_CHECKED = 8
 _PROJECTION_TOLERANCE = 1e-3  # of the channels' size; saving as float32 leaves far less
@@ -141,9 +142,11 @@ def _some_of(trials: Array) -> Array:
 
 def _zero_over(trials: Array, types: Array, baseline: Array, tolerance: float) -> Array:
     """Channels of one type go together, so that no topography is bent by a close call."""
+    loudness = Loudness.of(as_real(trials.real, "data"))
     with np.errstate(invalid="ignore"):
-        offsets = np.abs(trials[..., baseline].mean(axis=2))
-        votes = np.nansum(np.sign(tolerance * trials.std(axis=2) - offsets), axis=0)
+        offsets = np.abs(trials[..., baseline[0] : baseline[-1] + 1].mean(axis=2)).T
+        margins = tolerance * np.sqrt(loudness.variances) - offsets
+    votes = np.sign(margins).sum(axis=1, where=loudness.is_finite)
     kept = [kind for kind in set(types) if votes[types == kind].sum() >= 0]
     return np.flatnonzero(np.isin(types, kept))
 

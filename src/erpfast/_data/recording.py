@@ -15,11 +15,14 @@ from .._base.arrays import (
     check_trial_count,
     first_true,
     is_masked,
+    take_channels,
 )
 from .._base.errors import NotFinite
 from .._base.types import Array, ArrayLike
 from .constraints import Constraints
 from .loudness import Loudness
+
+_FEW_CHANNELS = 0.25  # the share up to which copying them out is quicker than reading all
 
 
 @dataclass(frozen=True)
@@ -70,12 +73,22 @@ class Recording:
     def has_names(self) -> bool:
         return self.times is not None
 
+    @property
+    def is_real(self) -> bool:
+        """Not so for masked or complex trials, which only rank-weighted averages take."""
+        return not is_masked(self.trials) and self.trials.dtype.kind != "c"
+
     @cached_property
     def loudness(self) -> Loudness | None:
-        """None for masked or complex trials, which only rank-weighted averages take."""
-        if is_masked(self.trials) or self.trials.dtype.kind == "c":
-            return None
-        return Loudness.of(as_real(self.trials, "data"))
+        return Loudness.of(as_real(self.trials, "data")) if self.is_real else None
+
+    def loudness_of(self, channels: Array, rows: Array) -> Loudness:
+        """For real trials. A few channels are read by themselves, and many with all the rest."""
+        if len(channels) <= _FEW_CHANNELS * len(self.channels):
+            own = Loudness.of(as_real(take_channels(self.trials, channels), "data"))
+            return own.take(np.arange(len(channels)), rows)
+        assert self.loudness is not None
+        return self.loudness.take(channels, rows)
 
     def locate_not_finite(self, rows: Array, channels: Array) -> NotFinite | None:
         """An error for the first NaN among these, numbered as in the user's own data."""

@@ -22,9 +22,9 @@ def channels_filtered(recording: Recording, denoiser: Denoiser) -> Array:
 def find_gross_trials(recording: Recording, denoiser: Denoiser, rows: Array) -> Array:
     """Those of ``rows`` that a fit must leave out. They are judged on every good channel."""
     needless = denoiser._withstands_artifacts or denoiser.__sklearn_is_fitted__()
-    if needless or recording.loudness is None:
+    if needless or not recording.is_real:
         return rows[:0]
-    loudness = recording.loudness.take(recording.channels.good, rows)
+    loudness = recording.loudness_of(recording.channels.good, rows)
     return rows[~leave_out_gross_trials(loudness, type(denoiser).__name__, rows)]
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import _kernels
 from .._averages.ranked import median
-from .._base.arrays import as_real, reciprocal, take_channels
+from .._base.arrays import as_real, reciprocal, take_channels, take_trials
 from .._base.types import Array
 from .._data.conditions import Conditions
 from .._data.estimate import Flag
@@ -39,7 +39,7 @@ def diagnose(
 ) -> list[Flag]:
     """Check the good ones of the wanted channels. ``averages`` holds ``channels``."""
     is_checked = np.isin(channels, np.intersect1d(wanted, recording.channels.good))
-    if method.joint is not None or not is_checked.any() or recording.loudness is None:
+    if method.joint is not None or not is_checked.any() or not recording.is_real:
         return []
     checked = channels[is_checked]
     flags = list(_gross_artifacts(recording, conditions, averages[:, is_checked], checked))
@@ -52,8 +52,7 @@ def _gross_artifacts(
     recording: Recording, conditions: Conditions, averages: Array, channels: Array
 ) -> Iterator[Flag]:
     """Flag each condition whose average is far from the mean of its clean trials."""
-    assert recording.loudness is not None
-    power = recording.loudness.take(channels, conditions.trials).power
+    power = recording.loudness_of(channels, conditions.trials).power
     ordinary = typical_power(power, _ORDINARY)
     is_loud = power > _GROSS_POWER * ordinary[:, None]
     if not is_loud.any():
@@ -63,7 +62,7 @@ def _gross_artifacts(
         hit = np.flatnonzero(loud.any(axis=1))
         if not len(hit):
             continue
-        trials = as_real(recording.trials[np.ix_(rows, channels[hit])], "data")
+        trials = as_real(take_trials(recording.trials, rows, channels[hit]), "data")
         gross = loud[hit]
         if len(rows) > 1:  # a large response is loud too, but its trials agree
             residual = Loudness.of(trials, about=median(trials))

@@ -41,6 +41,11 @@ class Estimator:
         return self.average.is_linear and self.denoiser is None and not self.baseline_regression
 
     @property
+    def is_pointwise(self) -> bool:
+        """Each sample of each channel is estimated on its own."""
+        return self.average.pointwise and self.denoiser is None and not self.baseline_regression
+
+    @property
     def has_pseudo_trials(self) -> bool:
         return self.average.has_pseudo_trials and self.denoiser is None
 

@@ -59,6 +59,8 @@ def pick_region(epochs: mne.BaseEpochs, channels: Channels, picks: Picks) -> Reg
     listed = np.atleast_1d(np.asarray(_spell(picks, channels), dtype=object)).tolist()
     if listed and all(isinstance(pick, str) and pick in channels.names for pick in listed):
         return _region(places_of(listed, channels), channels, picks)
+    if listed and all(_is_data_index(pick, channels) for pick in listed):
+        return _region(np.array(listed, int), channels, picks)
     places = places_of(empty_evoked(epochs, channels, picks).ch_names, channels)
     if not all(isinstance(pick, int | np.integer) for pick in listed):
         places = places[~channels.bad[places]]
@@ -101,6 +103,12 @@ def unknown_channel(argument: str, name: str, names: Sequence[str]) -> ValueErro
     alike = [own for own in names if bare_name(own) == bare_name(name)]
     nearest = ", ".join(alike or nearest_names(name, names))
     return ValueError(f"{argument} has the unknown channel {name!r}. The nearest are {nearest}.")
+
+
+def _is_data_index(pick: object, channels: Channels) -> bool:
+    """Such a pick needs no help from MNE, which takes milliseconds."""
+    is_index = isinstance(pick, int | np.integer) and not isinstance(pick, bool)
+    return is_index and pick in np.flatnonzero(channels.is_data)
 
 
 def _region(

@@ -5,15 +5,17 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from .._base.checks import check_count, generator
 from .._base.optional import require
 from .._base.types import By, Label, MethodLike, Picks, Polarity, Seed, Window
 from .._data.questions import Measure
 from .._denoisers import Denoiser
-from .._estimation.errors import find_region_waves
-from .._estimation.estimate import estimate, raise_flags
+from .._estimation.estimate import raise_flags
 from .._estimation.estimator import Estimator
 from .._estimation.scoring import Score, measured_samples, score_measures, weights_by_name
+from .._estimation.window import estimate_window
 from .._io.picks import empty_evoked
 from .._stats.resampling import MAX_BOOTSTRAPS
 from .inputs import open_region
@@ -87,14 +89,11 @@ def measure(
     question = Measure(score, score, window, region.names, polarity)
     samples = measured_samples(question, times, loaded.info["sfreq"])
 
-    with_deviations = n_boot > 0 and estimator.has_pseudo_trials
-    result = estimate(
-        recording, conditions, estimator, region.channels, with_deviations=with_deviations
-    )
+    result, waves = estimate_window(recording, conditions, estimator, region, samples, n_boot, rng)
     raise_flags(result)
-    (waves,) = find_region_waves(recording, conditions, estimator, result, [region], n_boot, rng)
     outputs = list(weights_by_name(conditions, contrasts))
-    (rows,) = score_measures([(question, waves, samples)], times, result, outputs, n_boot, rng)
+    asked = [(question, waves, np.arange(len(samples)))]
+    (rows,) = score_measures(asked, times[samples], result, outputs, n_boot, rng)
 
     labels = [*conditions.labels, *(contrast.name for contrast in contrasts)]
     if labels == [None]:

@@ -38,7 +38,7 @@ class Spread:
         """(bootstraps, samples): how each bootstrap departs from the groups' weighted sum."""
         assert self.bootstraps is not None
         used = np.flatnonzero(weights)  # so that another group's NaN stays out
-        return np.tensordot(weights[used], self.bootstraps[used], 1)
+        return np.asarray(sum(weights[group] * self.bootstraps[group] for group in used))
 
     def standard_error(self, weights: Array) -> tuple[Array, Array]:
         """At each sample, the error of the groups' weighted sum, and Welch's degrees of freedom."""

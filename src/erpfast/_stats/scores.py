@@ -56,9 +56,9 @@ def peak_latency(waves: Array, times: Array) -> tuple[Array, Array]:
 
 def area_latency(waves: Array, times: Array) -> tuple[Array, Array]:
     """The time that halves the positive area, by the trapezoid rule."""
-    height = waves.clip(min=0)
-    area = np.cumsum(height[:, 1:] + height[:, :-1], axis=1)
-    area = np.hstack([np.zeros((len(waves), 1)), area])
+    height = np.maximum(waves, 0)
+    area = np.zeros(waves.shape)
+    np.cumsum(height[:, 1:] + height[:, :-1], axis=1, out=area[:, 1:])
     half = area[:, -1] / 2
     after = (area >= half[:, None]).argmax(axis=1)
     position = after - (_at(area, after) - half) / (_at(area, after) - _at(area, after - 1))
@@ -85,7 +85,7 @@ class ScoreKind(NamedTuple):
 
     def __call__(self, waveforms: Array, times: Array, sign: int) -> tuple[Array, Array]:
         with np.errstate(invalid="ignore", divide="ignore"):
-            values, flags = self.function(sign * waveforms, times)
+            values, flags = self.function(waveforms if sign > 0 else -waveforms, times)
         spoiled = ~np.isfinite(waveforms).all(axis=1)
         values = np.where(spoiled, np.nan, values if self.is_latency else sign * values)
         return values, np.where(spoiled, _NAN, flags)
