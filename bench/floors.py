@@ -1,4 +1,4 @@
-"""Print the published methods' speed beside the limits that the project sets for it.
+"""Print the averages' speed beside the limits that the project sets for it.
 
 Each figure is a ratio of best times, taken in turns on two threads.
 Set ERPFAST_SIMD=avx2 to hold a wider CPU to AVX2.
@@ -12,6 +12,7 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from cases import eeg, gaussian
 from scipy import stats
 from tables import print_table
 from threadpoolctl import threadpool_limits
@@ -38,10 +39,6 @@ class Figure(NamedTuple):
         return self.value < self.floor if self.higher_is_better else self.value > self.floor
 
 
-def gaussian(*shape):
-    return np.random.default_rng(0).standard_normal(shape)
-
-
 def best_times(*functions, seconds=SECONDS, repeats=3):
     """Each function runs a few times in a row, so that it finds its own data in the cache."""
     best, stop = np.full(len(functions), np.inf), time.perf_counter() + seconds
@@ -58,8 +55,15 @@ def ratio(first, second):
     return np.divide(*best_times(first, second))
 
 
+def adaptive():
+    for n_trials in (100, 350):
+        x = eeg((n_trials, 64, 500))
+        value = ratio(partial(erpfast.adaptive_mean, x), partial(x.mean, 0))
+        yield Figure(f"adaptive_mean over np.mean, {x.shape}", value, 25, 10)
+
+
 def selection():
-    many, fewer = gaussian(8000, 2, 500), gaussian(800, 2, 500)
+    many, fewer = gaussian((8000, 2, 500)), gaussian((800, 2, 500))
     for average in (erpfast.trim_mean, erpfast.median):
         name, ours = average.__name__, partial(average, many)
         yield Figure(
@@ -70,7 +74,7 @@ def selection():
 
 def sorting():
     averages = (erpfast.tl_mean, erpfast.tanh_mean)
-    trials, times = gaussian(max(SWEEP), 64, 500), []
+    trials, times = gaussian((max(SWEEP), 64, 500)), []
     for n in list(SWEEP) * SWEEPS:
         x = trials[:n]
         scipy = timeit.timeit(partial(stats.trim_mean, x, 0.2), number=1)
@@ -86,7 +90,7 @@ def sorting():
 
 
 def weighted():
-    x = gaussian(100, 64, 500)
+    x = gaussian((100, 64, 500))
     value = ratio(partial(erpfast.weighted_mean, x), partial(x.mean, 0))
     yield Figure(f"weighted_mean over np.mean, {x.shape}", value, 2, 1.3)
 
@@ -100,7 +104,7 @@ def easa():
 
 
 def pseudo_trials():
-    x, labels = gaussian(200, 64, 256), np.random.default_rng(0).permutation(200) % 2
+    x, labels = gaussian((200, 64, 256)), np.random.default_rng(0).permutation(200) % 2
 
     def both_conditions():
         return [rank_pseudo_trials(erpfast.tl_mean, x, labels == label) for label in (0, 1)]
@@ -113,7 +117,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("-k", default="", metavar="REGEX", help="only the groups that match")
     pattern = parser.parse_args().k
-    groups = (selection, sorting, weighted, easa, pseudo_trials)
+    groups = (adaptive, selection, sorting, weighted, easa, pseudo_trials)
     with threadpool_limits(2):
         figures = [f for group in groups if re.search(pattern, group.__name__) for f in group()]
     rows = (

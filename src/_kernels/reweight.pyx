@@ -1,7 +1,7 @@
 """The adaptive mean's passes over band signals, of shape (members, channels, samples).
 
 A row holds the bands one after the other. Powers and weights are kept at a few knots in each
-band, and matrices of shape (bands * knots, samples) carry them to and from the samples.
+band, and weights run straight from one knot to the next.
 """
 
 import numpy as np
@@ -19,6 +19,8 @@ cdef enum:
     VECTORS = KNOTS // LANES
 
 N_KNOTS = KNOTS
+
+cdef double ABOVE_ONE = 1 + 1e-9  # keeps a lone member's total above its own weight
 
 
 @cython.final
@@ -75,17 +77,18 @@ cdef class _Pool(Job):
         cdef Py_ssize_t channel, band, k
         cdef double* by_channel
         cdef double* by_band
-        cdef vec value, cap = vset(self.cap)
+        cdef vec value, share, cap = vset(self.cap)
         for channel in range(self.power.shape[1]):
             by_channel = &self.over_bands[member, channel, 0]
             for band in range(self.power.shape[2]):
                 by_band = &self.over_channels[member, band, 0]
+                share = vset(self.band_shares[band])
                 for k from 0 <= k < KNOTS by LANES:
                     value = vload(&self.power[member, channel, band, k])
                     value = vmul(value, vset(self.factors[member, channel, band]))
                     value = vmul(cap, vdiv(value, vadd(value, cap)))
                     vstore(by_band + k, vadd(vload(by_band + k), value))
-                    vstore(by_channel + k, vfma(vset(self.band_shares[band]), value, vload(by_channel + k)))
+                    vstore(by_channel + k, vfma(share, value, vload(by_channel + k)))
 
 
 def pool(power, factors, double cap, band_shares):
@@ -111,17 +114,20 @@ cdef class _Average(Job):
     cdef double[:, :, ::1] means, influences
     cdef bint with_influences
 
-    cdef void weigh(self, Py_ssize_t member, Py_ssize_t channel, double* knots, double* weights) noexcept nogil:
+    cdef void weigh(
+        self, Py_ssize_t member, Py_ssize_t channel, double* knots, double* weights
+    ) noexcept nogil:
         cdef Py_ssize_t band, k, t
         cdef const double* by_moment = &self.by_moment[member, channel, 0]
         cdef const double* shared = &self.shared[member, 0, 0]
         cdef const Py_ssize_t* lower = &self.lower[0]
         cdef const double* rises = &self.rises[0]
-        cdef vec by_band
+        cdef vec by_band, own
         for band in range(self.by_band.shape[2]):
             by_band = vset(self.by_band[member, channel, band])
             for k from 0 <= k < KNOTS by LANES:
-                vstore(knots + band * KNOTS + k, vmul(vmul(by_band, vload(by_moment + k)), vload(shared + band * KNOTS + k)))
+                own = vmul(by_band, vload(by_moment + k))
+                vstore(knots + band * KNOTS + k, vmul(own, vload(shared + band * KNOTS + k)))
         for t in range(self.signals.shape[2]):
             weights[t] = knots[lower[t]] * (1 - rises[t]) + knots[lower[t] + 1] * rises[t]
 
@@ -153,10 +159,6 @@ cdef class _Average(Job):
                     out[t] = (row[t] - mean[t]) * weights[t] / (totals[t] * ABOVE_ONE - weights[t])
 
 
-# Keeps a lone member's total above its own weight.
-cdef double ABOVE_ONE = 1 + 1e-9
-
-
 def average(signals, starts, lower, rises, by_band, by_moment, shared, *, bint with_influences):
     """Return each group's weighted mean and, if asked, how far each member moves it.
 
@@ -171,5 +173,6 @@ def average(signals, starts, lower, rises, by_band, by_moment, shared, *, bint w
     job.signals, job.starts, job.lower, job.rises = signals, starts, lower, rises
     job.by_band, job.by_moment, job.shared = by_band, by_moment, shared
     job.means, job.influences, job.with_influences = means, influences, with_influences
-    job.run(n_channels, 2.0 * n_members * n, (2 * padded(n) + by_band.shape[2] * KNOTS) * sizeof(double))
+    n_scratch = 2 * padded(n) + by_band.shape[2] * KNOTS
+    job.run(n_channels, 2.0 * n_members * n, n_scratch * sizeof(double))
     return means, influences

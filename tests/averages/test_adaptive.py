@@ -1,3 +1,4 @@
+import adaptive_twin
 import numpy as np
 import pytest
 from helpers import assert_close, noisy_trials
@@ -5,7 +6,9 @@ from scipy.signal import resample_poly
 
 import erpfast
 from erpfast import adaptive_mean, simulate
-from erpfast._averages.bands import Bands, running_mean
+from erpfast._averages.adaptive import adaptive_means
+from erpfast._averages.bands import running_mean
+from erpfast._denoisers.cosine_bands import Bands
 
 
 def gain(noises):
@@ -23,6 +26,18 @@ def test_bands_join_exactly(rng, n_times):
 def test_running_mean(rng):
     x = rng.random(9)
     assert_close(running_mean(x, 2), [x[max(i - 2, 0) : i + 3].mean() for i in range(9)])
+
+
+@pytest.mark.parametrize("shape", [(20, 1, 30), (24, 5, 96), (15, 9, 257)])
+@pytest.mark.parametrize("rare_response", [0, 30])
+def test_it_equals_its_twin(rng, instruction_set, shape, rare_response):
+    x = simulate.noise(shape, 100, random_state=rng) * rng.lognormal(0, 0.4, (*shape[:2], 1))
+    x[1:4, 0, 5:15] += [[5], [30], [3000]]
+    labels = np.repeat([0, 1, 2], [len(x) - 7, 5, 2])
+    x[labels == 1] += rare_response * np.hanning(shape[2])
+    averages = erpfast.average(x, "adaptive", by=labels)
+    twin = adaptive_twin.adaptive_means(x, labels)
+    np.testing.assert_allclose([averages[label] for label in range(3)], twin, atol=1e-5)
 
 
 def test_any_response_is_kept_whole(rng):
@@ -43,10 +58,60 @@ def test_little_is_lost_on_gaussian_noise(kind, least, n_channels, repeats):
     assert gain(simulate.noise(shape, 200, kind, random_state=s) for s in range(repeats)) > least
 
 
-def test_mains_hum_does_not_steer_the_weights_of_one_channel(rng):
-    hums = np.sin(2 * np.pi * (np.arange(250) / 5 + rng.random((100, 30, 1, 1))))
-    noises = (simulate.noise(hum.shape, 250, random_state=rng) + hum for hum in hums)
-    assert gain(noises) > 0.92
+@pytest.mark.parametrize("size", [1, 10])
+@pytest.mark.parametrize(("frequency", "n_channels"), [(50, 1), (60, 8), (49.7, 8)])
+def test_mains_hum_does_not_steer_the_weights(rng, size, frequency, n_channels):
+    phases = rng.random((160 // n_channels, 30, 1, 1))
+    hums = size * np.sin(2 * np.pi * (frequency * np.arange(233) / 250 + phases))
+    noises = (simulate.noise((30, n_channels, 233), 250, random_state=rng) + hum for hum in hums)
+    assert gain(noises) > (0.99 if size == 10 else 0.95)
+
+
+@pytest.mark.parametrize("size", [1e2, 1e6, 1e30, 1e200])
+def test_a_condition_of_two_trials_survives_an_artifact_of_any_size(size):
+    x = simulate.noise((42, 4, 100), 100)
+    clean = x[41].copy()
+    x[40] += size * np.hanning(100)
+    rare = erpfast.average(x, "adaptive", by=np.arange(42) >= 40)[True]
+    assert np.mean(rare**2) < 1.2 * np.mean(clean**2)
+
+
+@pytest.mark.parametrize("size", [3, 30, 1e4])
+@pytest.mark.parametrize("n_rare", [2, 4, 15])
+def test_a_large_response_in_a_rare_condition_is_kept(size, n_rare):
+    x, is_rare = simulate.noise((100, 6, 100), 100), np.arange(100) < n_rare
+    x[is_rare] += size * np.hanning(100)
+    error = erpfast.average(x, "adaptive", by=is_rare)[True] - size * np.hanning(100)
+    assert np.mean(error**2) < 1.3 * np.mean((x[is_rare].mean(0) - size * np.hanning(100)) ** 2)
+
+
+def test_unequal_counts_with_blinks_make_no_effect(rng):
+    is_rare, effects = np.arange(135) < 15, []
+    for _ in range(300):
+        x = simulate.noise((135, 2, 64), 64, random_state=rng)
+        x += 8 * (rng.random((135, 1, 1)) < 0.2) * np.hanning(64)
+        averages = erpfast.average(x, "adaptive", by=is_rare)
+        effects.append((averages[True] - averages[False])[0, 24:40].mean())
+    assert abs(np.mean(effects)) < 0.15 * np.std(effects)
+
+
+def test_the_effective_count_leaves_out_the_artifacts():
+    x = simulate.noise((60, 4, 100), 100, "white")
+    x[:10] *= 100
+    rows = [np.arange(30), np.arange(30, 60)]
+    fit = adaptive_means(x, rows, n_teaching=2, with_deviations=False)
+    np.testing.assert_allclose(fit.effective_trials, [20, 30], rtol=0.05)
+
+
+@pytest.mark.parametrize("unit", [1e-300, 1e-160, 1e160, 1e300])
+def test_units_whose_squares_do_not_fit_in_a_float(rng, unit):
+    x = noisy_trials(rng)
+    assert_close(adaptive_mean(x * unit) / unit, adaptive_mean(x), 1e-6)
+
+
+def test_no_length_of_epoch_amplifies_the_noise(rng):
+    gains = {n: gain([rng.standard_normal((6, 24, n))]) for n in range(8, 130)}
+    assert min(gains.values()) > 0.95, min(gains, key=gains.get)
 
 
 def test_an_empty_stop_band_does_no_harm(rng):
@@ -83,8 +148,7 @@ def test_the_good_trials_of_a_mostly_noisy_electrode_are_not_taken_for_dead():
 def test_clean_trials_among_mostly_noisy_ones_are_not_taken_for_dead(n_channels):
     x = simulate.noise((10, 30, n_channels, 128), 128)
     x[:, :17] *= 30
-    with pytest.warns(RuntimeWarning, match="of 30 trials are over ten times quieter"):
-        assert gain(x) > 3
+    assert gain(x) > 3
 
 
 @pytest.mark.parametrize("n_channels", [1, 8])

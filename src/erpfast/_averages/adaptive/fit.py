@@ -62,18 +62,7 @@ def fit(members: Members, *, with_influences: bool) -> Fit:
     )
     change = gated.scale[:, None] * slow.corrections - grid.slow_part(fast_means)
     waveforms = gated.centres + fast_means + change @ grid.cosines + nuisance.means(members)
-    return Fit(
-        waveforms,
-        members,
-        grid,
-        gated,
-        nuisance,
-        spectra,
-        power,
-        space,
-        slow,
-        fast_means,
-    )
+    return Fit(waveforms, members, grid, gated, nuisance, spectra, power, space, slow, fast_means)
 
 
 def fit_slow_part(

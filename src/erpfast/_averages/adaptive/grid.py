@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -47,7 +48,9 @@ class Grid:
 
 @lru_cache(maxsize=8)
 def grid_for(n_times: int) -> Grid:
-    n_slow = min(n_times, settings.SLOW_COSINES)
+    # Nearly all blocks have one length. With a few longer ones, the cosines would be ill-defined.
+    block_length = max(1, round(n_times / settings.SLOW_COSINES))
+    n_slow = math.ceil(n_times / block_length)
     n_knots = _kernels.reweight.N_KNOTS
     edges = np.arange(n_slow + 1, dtype=np.intp) * n_times // n_slow
     cosines = _cosines(n_slow, n_times)

@@ -32,10 +32,8 @@ def find_nuisance(members: Members, gated: Gated) -> Nuisance:
     n_times = members.trials.shape[2]
     n_drifts = int(gated.drift.any())
     waveforms = np.ones((n_drifts, n_times))
-    amplitudes, shares = (
-        gated.drift[..., None][..., :n_drifts],
-        gated.shares[..., None][..., :n_drifts],
-    )
+    amplitudes = np.repeat(gated.drift[..., None], n_drifts, axis=2)
+    shares = np.repeat(gated.shares[..., None], n_drifts, axis=2)
     if len(lines := find_lines(_quietest_residuals(members, gated))):
         hum = _hum_waveforms(lines, n_times)
         # Fitted to the steps between samples, in which slow noise is weak.
@@ -64,10 +62,7 @@ def find_lines(residuals: Array) -> Array:
     reach = settings.HUM_FLOOR_BINS
     mirrored = np.pad(pooled, reach, "reflect")
     height = pooled / np.sort(sliding_window_view(mirrored, 2 * reach + 1))[:, reach]
-    before, after = (
-        mirrored[reach - 1 : -reach - 1],
-        mirrored[reach + 1 : len(mirrored) - reach + 1],
-    )
+    before, after = np.roll(mirrored, 1)[reach:-reach], np.roll(mirrored, -1)[reach:-reach]
     is_line = (height > settings.HUM_HEIGHT) & (pooled > before) & (pooled >= after)
     is_line[: settings.HUM_CYCLES] = False
     bins = np.flatnonzero(is_line)

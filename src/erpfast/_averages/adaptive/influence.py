@@ -32,7 +32,7 @@ def find_deviations(fit: Fit, *, is_precise: bool) -> Array:
     knots = fit.slow.weights.fast
     totals = _ABOVE_ONE * members.sums(knots) @ grid.interpolation
     residuals = members.residuals(gated.centres, nuisance.amplitudes, nuisance.waveforms)
-    fits = 1 / _FLOAT32_RANGE < gated.scale.min() and gated.scale.max() < _FLOAT32_RANGE
+    fits = gated.scale.min() > 1 / _FLOAT32_RANGE and gated.scale.max() < _FLOAT32_RANGE
     dtype = np.float32 if fits and not is_precise else np.float64
     rows = np.empty((len(members.rows), *members.trials.shape[1:]), dtype)
     blocks = residuals.weigh(
@@ -60,7 +60,7 @@ def find_deviations(fit: Fit, *, is_precise: bool) -> Array:
 
 
 def _find_feedback(fit: Fit) -> Array:
-    """(channels, cosines). Move the centres as chance might have, and see what the estimate does."""
+    """(channels, cosines). Move the centres as chance might have, and see what follows."""
     members, grid, gated, spectra = fit.members, fit.grid, fit.gated, fit.spectra
     n_probes = np.clip(settings.PROBE_ROWS // len(gated.scale), *settings.PROBES)
     # Signs go by the rank of a trial's power, so that the order of the trials does not matter.

@@ -1,8 +1,7 @@
 """Every constant of the adaptive mean. docs/methods.md gives the formulas that they go into.
 
 A power is relative to that of the median trial, unless it says otherwise. The weights' constants
-were fitted to seven recordings together, with Gaussian noise as a check, and then rounded. The
-gain changes by under 1% if any one of them is halved or doubled.
+were fitted to seven recordings together, with Gaussian noise as a check, and then rounded.
 """
 
 MIN_TRIALS = 3  # in all conditions together
@@ -28,7 +27,7 @@ HUM_CYCLES = 16  # a slower rhythm may be the brain's
 HUM_LINES = 4
 
 # The slow part of each residual is split into bands. The rest is one more, the fast band.
-SLOW_COSINES = 48
+SLOW_COSINES = 48  # about as many: each has a block of a whole number of samples
 FIRST_BAND = 8  # the cosine on which the first band is centred
 BAND_RATIO = 3
 SMOOTHING = 6  # the spectrum at cosine k is smoothed over k / SMOOTHING on each side

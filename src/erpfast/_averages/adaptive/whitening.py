@@ -21,9 +21,7 @@ from .members import Members, falling, relative, typical
 
 @dataclass(frozen=True)
 class Spectra:
-    values: (
-        Array  # (members, channels, cosines): of the residuals, in units of each channel's scale
-    )
+    values: Array  # (members, channels, cosines): of the residuals, over each channel's scale
     colour: Array  # (cosines,): the amplitude spectrum by which they have been divided
     steps: Array  # (members, channels, knots): the local power of the fast band
 
