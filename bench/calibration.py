@@ -1,4 +1,4 @@
-"""Are the errors, intervals and p-values of `measure` right?
+"""Are the errors, intervals and p-values of `measure` right, and the bands of `plot.waveforms`?
 
 Each simulated person has two conditions drawn from one pool of trials, so that their true
 difference is zero. The second has as many trials as the first or, in every other person, four
@@ -18,16 +18,30 @@ from erpfast import simulate
 from erpfast._averages import AVERAGES
 from erpfast._data.conditions import Conditions
 from erpfast._data.questions import Contrast, Measure
-from erpfast._estimation.errors import find_region_waves
+from erpfast._data.recording import Recording
+from erpfast._denoisers import DENOISERS
+from erpfast._estimation.errors import find_region_waves, spread_of_samples
 from erpfast._estimation.estimate import estimate
 from erpfast._estimation.estimator import Estimator
 from erpfast._estimation.scoring import measured_samples, score_measures, weights_by_name
 from erpfast._io.from_mne import to_recording
 from erpfast._io.picks import name_region
+from erpfast._stats.bands import BANDS, half_width
 from erpfast._stats.scores import SCORES
 
-BOOTSTRAPS = 100  # their own noise averages out over people
+POOL = 6000
 MOST_CHANNELS = 16
+BOOTSTRAPS = 100  # their own noise averages out over people
+ALL_SCORES_EVERY = 3  # people. Peaks and latencies cost the most, and need less precision.
+SCORE_COLUMNS = [
+    "SME / SD",
+    "Covered, %",
+    "p < 0.05, %",
+    "The same with 1:4 trials, %",
+    "The same, and no flag, %",
+    *(f"{name}: {part}" for name in list(SCORES)[1:] for part in ("SME / SD", "covered, %")),
+]
+BAND_COLUMNS = [f"{band}, {wave}, %" for wave in ("one condition", "difference") for band in BANDS]
 
 
 class Pool(NamedTuple):
@@ -43,8 +57,17 @@ def as_epochs(trials, times):
 
 
 def simulated(share_of_blinks):
-    data = simulate.recording(n_trials=6000, n_channels=4, snr=0, artifacts=share_of_blinks)
+    data = simulate.recording(n_trials=POOL, n_channels=4, snr=0, artifacts=share_of_blinks)
     return [Pool(as_epochs(data.trials, data.times), ["1", "2"], (0.22, 0.6), "positive")]
+
+
+def with_locked_blinks():
+    """A fifth of the trials have a blink in the middle of the window, which skews the score."""
+    (pool,) = simulated(0)
+    rng, times = np.random.default_rng(0), pool.epochs.times
+    sizes = (rng.random((POOL, 1, 1)) < 0.2) * rng.uniform(100e-6, 200e-6, (POOL, 1, 1))
+    trials = pool.epochs.get_data() + sizes * simulate.peaks(times, 0.4, 0.06, 1)
+    return [pool._replace(epochs=as_epochs(trials, times))]
 
 
 def real(folder):
@@ -62,17 +85,16 @@ def real(folder):
 
 
 def people(pool, estimator, n_trials, n_people, rng):
-    """Yield, for each person and score, the rows of the first condition and of the difference."""
-    whole = to_recording(pool.epochs)
+    """Yield each person's estimate and waves, and the weights of a condition and the difference."""
+    epochs = pool.epochs
+    if estimator.denoiser is None and not estimator.average.mixes_channels:
+        epochs = epochs.copy().pick(pool.channels)
+    whole = to_recording(epochs)
     region = name_region(pool.channels, whole.channels, only_good=True)
-    measures = [Measure(s, s, pool.window, region.names, pool.polarity) for s in SCORES]
-    samples = measured_samples(measures[0], whole.times, whole.sfreq)
     for person in range(n_people):
         total = n_trials * (5 if person % 2 else 2)
         trials = whole.trials[rng.integers(len(whole.trials), size=total)]
-        recording = type(whole)(
-            trials, whole.channels, whole.times, whole.sfreq, constraints=whole.constraints
-        )
+        recording = Recording(trials, whole.channels, constraints=whole.constraints)
         conditions = Conditions.of({"a": np.arange(n_trials), "b": np.arange(n_trials, total)})
         fit = estimate(
             recording,
@@ -85,79 +107,90 @@ def people(pool, estimator, n_trials, n_people, rng):
             recording, conditions, estimator, fit, [region], BOOTSTRAPS, rng
         )
         first, _, difference = weights_by_name(conditions, [Contrast.difference("a", "b")])
-        questions = [(measure, waves, samples) for measure in measures]
-        yield score_measures(questions, whole.times, fit, [first, difference], BOOTSTRAPS, rng)
+        yield fit, waves, first, difference
 
 
-def calibrate(pools, estimator, n_trials, n_people):
-    """The mean over the pools of each figure."""
-    rng, figures = np.random.default_rng(n_trials), []
-    for pool in pools:
-        tables = list(people(pool, estimator, n_trials, n_people // len(pools), rng))
-        ratios, coverages = [], []
-        for index in range(len(SCORES)):
-            rows = [table[index][0] for table in tables]
-            value, sme, low, high = np.array(
-                [[r.value, r.sme, r.ci_low, r.ci_high] for r in rows if r.sme >= 0]
-            ).T
-            ratios.append(np.sqrt(np.mean(sme**2)) / value.std(ddof=1))
-            coverages.append(100 * np.mean((low <= value.mean()) & (value.mean() <= high)))
-        is_found = np.array([table[0][1].p < 0.05 for table in tables])
-        false_alarms = [100 * is_found[start::2].mean() for start in (0, 1)]
-        figures.append([ratios[0], coverages[0], *false_alarms, *ratios[1:], min(coverages[1:])])
-    return np.mean(figures, axis=0)
+def ratio_and_coverage(rows):
+    """A latency that is not found makes no claim."""
+    usable = [row for row in rows if row.sme >= 0]
+    value, sme, low, high = np.array([[r.value, r.sme, r.ci_low, r.ci_high] for r in usable]).T
+    covered = (low <= value.mean()) & (value.mean() <= high)
+    return np.sqrt(np.mean(sme**2)) / value.std(ddof=1), 100 * covered.mean()
+
+
+def check_scores(pool, estimator, n_trials, n_people, rng):
+    times, sfreq = pool.epochs.times, pool.epochs.info["sfreq"]
+    measures = [Measure(score, score, pool.window, (), pool.polarity) for score in SCORES]
+    samples = measured_samples(measures[0], times, sfreq)
+    rows, is_found = [[] for _ in measures], []
+    for person, drawn in enumerate(people(pool, estimator, n_trials, n_people, rng)):
+        fit, waves, first, difference = drawn
+        asked = [(measure, waves, samples) for measure in measures]
+        ((own, between),) = score_measures(
+            asked[:1], times, fit, [first, difference], BOOTSTRAPS, rng
+        )
+        rows[0].append(own)
+        is_found.append([between.p < 0.05, between.p < 0.05 and not between.flag])
+        if person % ALL_SCORES_EVERY == 0 or not estimator.has_pseudo_trials:
+            tables = score_measures(asked[1:], times, fit, [first], BOOTSTRAPS, rng)
+            for kept, (row,) in zip(rows[1:], tables, strict=True):
+                kept.append(row)
+    mean_amplitude, *others = map(ratio_and_coverage, rows)
+    equal, unequal = (100 * np.mean(is_found[start::2], axis=0) for start in (0, 1))
+    return [*mean_amplitude, equal[0], *unequal, *np.ravel(others)]
+
+
+def check_bands(pool, estimator, n_trials, n_people, rng):
+    """The share of samples within the pointwise band, and of whole waves within the other."""
+    curves = []
+    for fit, waves, *outputs in people(pool, estimator, n_trials, n_people, rng):
+        spread = spread_of_samples(waves.spread, estimator, fit)
+        combined = (waves.combine(weights) for _, weights in outputs)
+        curves.append(
+            [[w, *(half_width(spread, g, band, rng) for band in BANDS)] for w, g in combined]
+        )
+    coverages = []
+    for wave, pointwise, simultaneous in np.transpose(curves, (1, 2, 0, 3)):
+        distance = np.abs(wave - wave.mean(axis=0))
+        coverages += [np.mean(distance <= pointwise), np.mean((distance <= simultaneous).all(1))]
+    return 100 * np.array(coverages)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", help="of real recordings, to draw trials from too")
-    parser.add_argument("--method", action="append", choices=AVERAGES, help="only these")
-    parser.add_argument("--denoiser")
-    parser.add_argument("--noise", action="append", choices=["1/f", "blinks", "real"])
-    parser.add_argument("--trials", type=int, nargs="+", default=[6, 12, 30, 80])
+    parser.add_argument("--method", nargs="+", choices=AVERAGES, default=list(AVERAGES))
+    parser.add_argument("--denoiser", choices=DENOISERS)
+    parser.add_argument("--noise", nargs="+", choices=["1/f", "blinks", "real", "locked"])
+    parser.add_argument("--trials", type=int, nargs="+", default=[12, 30])
     parser.add_argument("--people", type=int, default=2100)
+    parser.add_argument("--bands", action="store_true", help="check the bands, not the scores")
     arguments = parser.parse_args()
+    if "real" in (arguments.noise or ()) and not arguments.folder:
+        parser.error("--noise real needs the folder of recordings.")
     mne.set_log_level("ERROR")
     warnings.simplefilter("ignore", RuntimeWarning)
     makers = {"1/f": lambda: simulated(0), "blinks": lambda: simulated(0.1)}
     if arguments.folder:
         makers["real"] = lambda: real(arguments.folder)
-    noises = {name: makers[name]() for name in arguments.noise or makers}
-
-    def rows():
-        for method in arguments.method or AVERAGES:
-            estimator = Estimator.of(method, arguments.denoiser)
-            for noise, pools in noises.items():
-                for n in arguments.trials:
-                    ratio, *shares, a, b, c, d, least = calibrate(
-                        pools, estimator, n, arguments.people
-                    )
-                    yield [
-                        method,
-                        noise,
-                        n,
-                        ratio,
-                        *(f"{share:.1f}" for share in shares),
-                        a,
-                        b,
-                        c,
-                        d,
-                        f"{least:.0f}",
-                    ]
-
-    header = [
-        "Method",
-        "Noise",
-        "Trials",
-        "SME / SD",
-        "Covered, %",
-        "p < 0.05, %",
-        "The same, 1:4 trials",
-    ]
-    print_table(
-        [*header, *(f"SME / SD of {name}" for name in list(SCORES)[1:]), "Their least coverage, %"],
-        rows(),
+    names = arguments.noise or list(makers)
+    noises = {name: (makers | {"locked": with_locked_blinks})[name]() for name in names}
+    check, columns = (
+        (check_bands, BAND_COLUMNS) if arguments.bands else (check_scores, SCORE_COLUMNS)
     )
+
+    def row(method, noise, n_trials):
+        """Each figure is the mean over the noise's pools."""
+        estimator, pools = Estimator.of(method, arguments.denoiser), noises[noise]
+        rng, n_people = np.random.default_rng(n_trials), arguments.people // len(pools)
+        figures = np.mean([check(pool, estimator, n_trials, n_people, rng) for pool in pools], 0)
+        cells = (f"{x:.1f}" if "%" in c else x for x, c in zip(figures, columns, strict=True))
+        return [method, noise, n_trials, *cells]
+
+    rows = (
+        row(m, noise, n) for m in arguments.method for noise in noises for n in arguments.trials
+    )
+    print_table(["Method", "Noise", "Trials", *columns], rows)
 
 
 if __name__ == "__main__":

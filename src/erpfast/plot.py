@@ -12,7 +12,7 @@ from ._base.checks import check_option, generator
 from ._base.types import By, Label, MethodLike, Picks
 from ._denoisers import DENOISERS, Denoiser
 from ._estimation.convergence import convergence_track
-from ._estimation.errors import find_region_waves
+from ._estimation.errors import find_region_waves, spread_of_samples
 from ._estimation.estimate import estimate, raise_flags
 from ._estimation.estimator import Estimator, short_name
 from ._estimation.scoring import weights_by_name
@@ -28,9 +28,8 @@ from ._io.from_mne import load_epochs, read_channels
 from ._jobs.compare import COLUMNS
 from ._jobs.denoise import denoise
 from ._jobs.inputs import open_region
-from ._stats.intervals import BANDS, half_width
+from ._stats.bands import BANDS, half_width
 from ._stats.permutation_result import PermutationTest
-from ._stats.resampling import with_bootstraps
 
 if TYPE_CHECKING:
     import mne
@@ -49,7 +48,6 @@ __all__ = [
     "waveforms",
 ]
 
-_BOOTSTRAPS = 1000
 _REFITS = 200  # where each bootstrap needs a fit
 _Candidate: TypeAlias = MethodLike | Denoiser | tuple[MethodLike, str | Denoiser | None]
 
@@ -100,7 +98,7 @@ def waveforms(
     raise_flags(result)
     (waves,) = find_region_waves(recording, conditions, estimator, result, [region], _REFITS, rng)
     assert waves.spread is not None
-    (spread,) = with_bootstraps([waves.spread], _BOOTSTRAPS, rng)
+    spread = spread_of_samples(waves.spread, estimator, result)
     means = estimate(
         recording, conditions, Estimator.of("mean"), wanted, with_checks=False
     ).waveforms
@@ -113,7 +111,7 @@ def waveforms(
             continue
         wave, by_group = waves.combine(weights)
         plain = sum(weight * means[index].mean(axis=0) for index, weight in weights.items())
-        parts = region.scale * np.array([wave, half_width(spread, by_group, band), plain])
+        parts = region.scale * np.array([wave, half_width(spread, by_group, band, rng), plain])
         curves.append(Curve(f"{name} ({result.counts[list(weights)].sum()} trials)", *parts))
     ax = axes(ax)
     draw_curves(ax, times, curves, region.unit)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple, Protocol
@@ -38,6 +38,14 @@ class PseudoTrials(Protocol):
     def __call__(self, average: AverageFunction, trials: Array, rows: Array, /) -> Array: ...
 
 
+class DegreesOfFreedom(Protocol):
+    """Of the error from n pseudo-trials, for the mean over a window or for a single sample."""
+
+    def __call__(
+        self, average: AverageFunction, n: int, *, single_sample: bool = False
+    ) -> float: ...
+
+
 @dataclass(frozen=True)
 class Method:
     name: str
@@ -53,8 +61,7 @@ class Method:
     joint: JointAverage | None = None
     # Errors come from pseudo-trials if this or `joint` gives them, and otherwise from refits.
     pseudo_trials: PseudoTrials | None = None
-    # Of the pseudo-trials of a window, from the average and the count, if not that less one.
-    degrees_of_freedom: Callable[[AverageFunction, int], float] | None = None
+    degrees_of_freedom: DegreesOfFreedom | None = None  # if not the effective trials less one
     partner: str = "mean"  # for a denoiser, the average that it was designed to follow
 
     @property

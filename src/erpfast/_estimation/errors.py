@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -64,6 +64,17 @@ def find_region_waves(
         refits = refit(repeat, conditions.counts.tolist(), n_boot, rng).transpose(1, 2, 0, 3)
         spreads = [Spread(conditions.counts - 1.0, bootstraps=own) for own in refits]
     return [RegionWaves(*parts) for parts in zip(regions, waves, spreads, strict=True)]
+
+
+def spread_of_samples(spread: Spread, estimator: Estimator, estimate: Estimate) -> Spread:
+    """For a band. A single sample's error rests on fewer trials than that of a window's mean."""
+    average, freedom = estimator.average, spread.degrees_of_freedom.copy()
+    if average.degrees_of_freedom is not None and estimator.has_pseudo_trials:
+        for index, count in enumerate(estimate.counts.tolist()):
+            if estimate.methods[index] == average.name:
+                own = average.degrees_of_freedom(average.function, count, single_sample=True)
+                freedom[index] = max(own, 1)
+    return replace(spread, degrees_of_freedom=freedom)
 
 
 def _region_means(waveforms: Array, channels: Array, regions: Sequence[Region]) -> Array:

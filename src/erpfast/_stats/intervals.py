@@ -1,17 +1,14 @@
-"""Intervals, bands and p-values from standard errors and bootstraps."""
+"""Intervals and p-values from standard errors and bootstraps."""
 
 import numpy as np
 
-from .._base.arrays import reciprocal
 from .._base.types import Array, ArrayLike, Reduced
-from .resampling import Spread
 
 CONFIDENCE = 0.95
-BANDS = ("pointwise", "simultaneous")
-_TAIL = (1 - CONFIDENCE) / 2
+TAIL = (1 - CONFIDENCE) / 2
 
 
-def critical_t(degrees_of_freedom: ArrayLike, tail: float = _TAIL) -> Reduced:
+def critical_t(degrees_of_freedom: ArrayLike, tail: float = TAIL) -> Reduced:
     """The t that is exceeded with this chance."""
     from scipy.special import stdtrit
 
@@ -29,22 +26,6 @@ def percentile_interval(drawn: Array, degrees_of_freedom: float) -> tuple[float,
     from scipy.special import ndtr
 
     tail = ndtr(-critical_t(degrees_of_freedom) * np.sqrt(1 + 1 / degrees_of_freedom))
-    low, high = np.quantile(drawn, [tail, 1 - tail])
+    # The kth of n bootstraps stands at k / (n + 1). NumPy's default is too narrow for a few.
+    low, high = np.quantile(drawn, [tail, 1 - tail], method="weibull")
     return float(low), float(high)
-
-
-def half_width(spread: Spread, weights: Array, band: str) -> Array:
-    """Half the height of a 95% band around the groups' weighted sum.
-
-    A pointwise band holds the truth at any one sample, and a simultaneous one at all at once.
-    """
-    from scipy.special import ndtr
-
-    error, freedom = spread.standard_error(weights)
-    if band == "pointwise":
-        return critical_t(freedom) * error
-    drawn = np.nan_to_num(spread.drawn(weights))
-    largest = np.abs((drawn - drawn.mean(axis=0)) * reciprocal(drawn.std(axis=0))).max(axis=1)
-    # Each sample gets the tail that the largest z calls for, under its own t distribution.
-    tail = min(_TAIL, ndtr(-np.quantile(largest, CONFIDENCE)))
-    return critical_t(freedom, tail) * error

@@ -1,0 +1,54 @@
+"""Bands around a waveform, which hold the truth at any one sample or at all samples at once."""
+
+import numpy as np
+
+from .._base.arrays import reciprocal
+from .._base.threads import single_threaded_blas
+from .._base.types import Array
+from .intervals import CONFIDENCE, TAIL, critical_t, two_sided_p
+from .resampling import Spread
+
+BANDS = ("pointwise", "simultaneous")
+_FLIPS = 1000
+
+
+def half_width(spread: Spread, weights: Array, band: str, rng: np.random.Generator) -> Array:
+    """Half the height of a 95% band around the groups' weighted sum."""
+    error, freedom = spread.standard_error(weights)
+    tail = TAIL if band == "pointwise" else _simultaneous_tail(spread, weights, rng)
+    return critical_t(freedom, tail) * error
+
+
+def _simultaneous_tail(spread: Spread, weights: Array, rng: np.random.Generator) -> float:
+    """The chance to allow on each side of each sample, so that 95% of whole waves are held.
+
+    It comes from the largest t over the epoch, when the trials' residuals get random signs. The
+    largest z would give too narrow a band, since the errors are themselves uncertain.
+    """
+    groups = [weights[group] * _residuals(spread, group) for group in np.flatnonzero(weights)]
+    if min(map(len, groups)) < 2:
+        return TAIL
+    means, variances, usual = [], [], []
+    with single_threaded_blas():
+        for residuals in groups:
+            n, squares = len(residuals), np.square(residuals).mean(axis=0)
+            means.append(rng.choice([-1 / n, 1 / n], (_FLIPS, n)) @ residuals)
+            variances.append((squares - means[-1] ** 2) / (n - 1))
+            usual.append(squares.mean() / (n - 1))
+    t = np.abs(sum(means)) * np.sqrt(reciprocal(np.sum(variances, axis=0)))
+    if not t.any():
+        return TAIL
+    shares = np.divide(usual, sum(usual))
+    freedom = 1 / np.sum(shares**2 / [len(residuals) - 1 for residuals in groups])
+    tail = two_sided_p(np.quantile(t.max(axis=1), CONFIDENCE), freedom) / 2
+    return float(np.clip(tail, TAIL / t.shape[1], TAIL))  # Bonferroni's is always enough
+
+
+def _residuals(spread: Spread, group: int) -> Array:
+    """A group's pseudo-trials. After refits, as many bootstraps stand in for them."""
+    if spread.pseudo_trials is not None:
+        return np.nan_to_num(spread.pseudo_trials[group], posinf=0, neginf=0)
+    assert spread.bootstraps is not None
+    n = round(spread.degrees_of_freedom[group]) + 1
+    drawn = np.nan_to_num(spread.bootstraps[group, :n], posinf=0, neginf=0)
+    return np.sqrt(len(drawn)) * (drawn - drawn.mean(axis=0))
