@@ -117,8 +117,8 @@ def test_a_lost_scheduler_is_blamed_and_not_the_files(
 ):
     address, scheduler, _ = cluster
 
-    def kill_after_the_first(*arguments):
-        for outcome in engines.run_tasks(*arguments):
+    def kill_after_the_first(*arguments, **options):
+        for outcome in engines.run_tasks(*arguments, **options):
             yield outcome
             if scheduler.poll() is None:
                 scheduler.kill()

@@ -1,4 +1,4 @@
-"""Run the subjects here, in several processes, or on Dask: all through one Executor loop."""
+"""Run the subjects here, in two threads, in several processes, or on Dask: all in one loop."""
 
 from __future__ import annotations
 
@@ -7,9 +7,17 @@ import os
 import signal
 import threading
 import time
+import warnings
 from collections import Counter, deque
 from collections.abc import Callable, Generator, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExecutor, wait
+from concurrent.futures import (
+    BrokenExecutor,
+    Executor,
+    Future,
+    ProcessPoolExecutor,
+    ThreadPoolExecutor,
+    wait,
+)
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, ParamSpec, TypeVar
@@ -18,6 +26,7 @@ from .. import _kernels
 from .._base.errors import one_line
 from .._base.optional import require
 from .._base.progress import print_beside_progress, without_progress
+from .._base.threads import single_threaded_blas
 from .results import Failure
 from .subject import Done, Task, analyse_subject
 
@@ -27,6 +36,7 @@ if TYPE_CHECKING:
 _CONNECT_SECONDS = 10
 _WORKER_SECONDS = 120  # how long a cluster may be without any worker
 _SECONDS_BETWEEN_CHECKS = 1.0
+_THREADS = 2  # one reads while the other fits. More would only queue for the GIL.
 _TASKS_PER_WORKER = 3  # under way or waiting their turn, which bounds the memory
 
 _Arguments = ParamSpec("_Arguments")
@@ -38,27 +48,31 @@ _one_subject_at_a_time = threading.Lock()  # a Dask worker may run several tasks
 class _Engine:
     executor: Executor
     work: Callable[[Task, int], Done | Failure]
-    n_workers: int
-    per_machine: int  # how many workers share one machine's cores
+    n_ahead: int  # how many tasks it is given at once
+    per_machine: int = 1  # how many workers share one machine's cores
     deaths: tuple[type[Exception], ...] = (BrokenExecutor,)  # what a dead worker raises
     check: Callable[[], None] = lambda: None  # raises OSError if no result can ever come
+    starts_alone: bool = False  # until a subject is done, and so everything has been imported
 
 
 def run_tasks(
-    tasks: Sequence[Callable[[], Task]], jobs: int, scheduler: str | None
+    tasks: Sequence[Callable[[], Task]], jobs: int, scheduler: str | None, *, are_light: bool
 ) -> Generator[Done | Failure, None, None]:
-    """Yield the outcomes in order. Each task is made only when its turn is near."""
+    """Yield the outcomes in order. Each task is made only when its turn is near.
+
+    Tasks ``are_light`` if two fit in memory, and if Ctrl-C can wait for one to end.
+    """
     waiting = deque(tasks)
     is_suspect = False  # whether the first in line was under way when a worker died
     while waiting:
-        with _start(min(jobs, len(waiting)), scheduler) as engine:
+        with _start(
+            min(jobs, len(waiting)), scheduler, are_light and len(waiting) > _THREADS
+        ) as engine:
             running: deque[Future[Done | Failure]] = deque()
-            ahead = (
-                1 if isinstance(engine.executor, _Here) else _TASKS_PER_WORKER * engine.n_workers
-            )
+            is_alone = is_suspect or engine.starts_alone
             while waiting:
                 try:
-                    while len(running) < min(len(waiting), 1 if is_suspect else ahead):
+                    while len(running) < min(len(waiting), 1 if is_alone else engine.n_ahead):
                         task = waiting[len(running)]()
                         running.append(
                             engine.executor.submit(engine.work, task, engine.per_machine)
@@ -80,7 +94,12 @@ def run_tasks(
                     outcome = Failure(f"{type(error).__name__}: {one_line(error)}")
                 waiting.popleft()
                 is_suspect = False
+                is_alone = is_alone and engine.starts_alone and isinstance(outcome, Failure)
                 yield outcome
+
+
+def _work_here(task: Task, per_machine: int) -> Done | Failure:
+    return analyse_subject(task)
 
 
 def _work_elsewhere(task: Task, per_machine: int) -> Done | Failure:
@@ -106,22 +125,40 @@ class _Here(Executor):
 
 
 @contextmanager
-def _start(jobs: int, scheduler: str | None) -> Iterator[_Engine]:
+def _start(jobs: int, scheduler: str | None, may_use_threads: bool) -> Iterator[_Engine]:
     with ExitStack() as stack:
         if scheduler is not None:
             yield _dask(stack.enter_context(_connect(scheduler)), scheduler)
+        elif jobs == 1 and may_use_threads and _kernels.runtime.max_threads() >= _THREADS:
+            threads = stack.enter_context(_start_threads())
+            yield _Engine(threads, _work_here, 2 * _THREADS, starts_alone=True)
         elif jobs == 1:
-            yield _Engine(_Here(), lambda task, _: analyse_subject(task), 1, 1)
+            yield _Engine(_Here(), _work_here, 1)
         else:
             context = multiprocessing.get_context("spawn")
             others = multiprocessing.active_children()
             pool = stack.enter_context(ProcessPoolExecutor(jobs, context, _follow_parent))
             try:
-                yield _Engine(pool, _work_elsewhere, jobs, jobs)
+                yield _Engine(pool, _work_elsewhere, _TASKS_PER_WORKER * jobs, jobs)
             except BaseException:  # Ctrl-C should not wait for the subjects under way
                 for child in set(multiprocessing.active_children()) - set(others):
                     child.terminate()
                 raise
+
+
+@contextmanager
+def _start_threads() -> Iterator[Executor]:
+    """The threads divide the kernels' cores."""
+    from threadpoolctl import threadpool_limits
+
+    share = _kernels.runtime.max_threads() // _THREADS
+    # These three settings are the whole process's, so two threads would undo each other's changes.
+    with require("mne").use_log_level("error"), warnings.catch_warnings(), single_threaded_blas():
+        threads = ThreadPoolExecutor(_THREADS, "erpfast", threadpool_limits, (share, "openmp"))
+        try:
+            yield threads
+        finally:
+            threads.shutdown(cancel_futures=True)
 
 
 def _follow_parent() -> None:
@@ -184,7 +221,7 @@ def _dask(client: Client, address: str) -> _Engine:
     return _Engine(
         executor,
         _work_elsewhere,
-        hosts.total() or 1,
+        _TASKS_PER_WORKER * (hosts.total() or 1),
         per_machine,
         (KilledWorker,),
         wait_for_a_worker,

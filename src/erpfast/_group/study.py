@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Generator
-from contextlib import closing
+from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from functools import partial
+
+import numpy as np
 
 from .._base.optional import require
 from .._base.progress import progress
 from .._io.event_names import event_called
+from .._io.reading import input_files
 from .cache import Cache, Keys, find_keys
 from .engines import run_tasks
 from .plan import PlanError, StudyPlan, Subject
@@ -18,6 +22,8 @@ from .results import Failure, SubjectResult
 from .selecting import check_contrasts, select_trials
 from .subject import Task, describe_failure
 from .survey import Offer, Survey
+
+_LIGHT_BYTES = 200_000_000  # of one subject's files, which may take ten times that in memory
 
 
 @dataclass(frozen=True)
@@ -128,6 +134,15 @@ def inspect_subject(subject: Subject, plan: StudyPlan) -> Prepared | Failure:
     return prepared
 
 
+def _bytes_of(subject: Subject) -> int:
+    if subject.epochs is not None:
+        shape = len(subject.epochs.events), len(subject.epochs.ch_names), len(subject.epochs.times)
+        return math.prod(shape) * np.float32().itemsize
+    with suppress(OSError):  # reading them will say why
+        return sum(path.stat().st_size for run in subject.runs for path in input_files(run.path))
+    return 0
+
+
 def _run(
     plan: StudyPlan,
     starts: list[_Start],
@@ -152,8 +167,11 @@ def _run(
             return replace(task, fitted=(earlier.averages, fit))
         return task
 
-    tasks = [partial(make_task, start) for start in starts if not start.is_current]
-    with closing(run_tasks(tasks, jobs, scheduler)) as outcomes:
+    to_do = [start for start in starts if not start.is_current]
+    tasks = [partial(make_task, start) for start in to_do]
+    is_quick = plan.analysis.estimator.has_pseudo_trials  # or else each bootstrap is a refit
+    are_light = is_quick and all(_bytes_of(start.subject) < _LIGHT_BYTES for start in to_do)
+    with closing(run_tasks(tasks, jobs, scheduler, are_light=are_light)) as outcomes:
         for start in starts:
             if start.earlier is not None and start.is_current:
                 yield Outcome(start.subject, start.earlier, start.keys)

@@ -59,9 +59,13 @@ def run_study(
     """
     checked = load(plan, epochs)
     folder = None if output is None else Path(output).expanduser()
-    return StudyResult(
-        run(checked, folder, jobs, scheduler, True, lambda _, message: warn(message))
-    )
+    messages: list[str] = []
+    try:
+        group = run(checked, folder, jobs, scheduler, True, lambda _, text: messages.append(text))
+    finally:  # only now, as a library at work in another thread may be hiding all warnings
+        for message in messages:
+            warn(message)
+    return StudyResult(group)
 
 
 def load(
