@@ -263,6 +263,12 @@ def test_demo(tmp_path, capsys, monkeypatch):
     assert float(errors["adaptive"]) < float(errors["tl"]) < float(errors["mean"])
     assert re.search(r"\dx faster", shown)
     assert (tmp_path / "demo.png").read_bytes().startswith(b"\x89PNG")
+    effect = pd.read_csv(tmp_path / "statistics.csv").iloc[-1]
+    assert (effect.n_subjects, effect.p < 0.01) == (12, True)
+    sentence = f"was {effect['mean']:.2f} µV (n = 12)"
+    assert sentence in shown
+    assert sentence in (tmp_path / "report.html").read_text("utf-8")
+    assert pd.read_csv(tmp_path / "clusters.csv").start[0] > 0.2  # the effect begins at 250 ms
     monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
     assert run("demo", "-o", tmp_path) == 0
     assert "erpfast[all]" in capsys.readouterr().out

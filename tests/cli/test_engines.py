@@ -9,6 +9,17 @@ import mne
 import numpy as np
 import pytest
 from helpers import make_epochs
+from studies import (
+    FILES,
+    QUESTION,
+    command,
+    people,
+    person,
+    read_table,
+    results_in,
+    save_people,
+    write_study,
+)
 
 from erpfast._cli import main
 from erpfast._group import engines
@@ -76,18 +87,18 @@ def pool_workers(process):
 
 
 def test_jobs_survive_a_killed_process(study, start, tmp_path):
-    command = start("erpfast", "average", *study[0], *OPTIONS, "-o", tmp_path, "--jobs", 2)
+    process = start("erpfast", "average", *study[0], *OPTIONS, "-o", tmp_path, "--jobs", 2)
     wait_for((tmp_path / "s0-ave.fif").exists)
-    pool_workers(command)[0].kill()
-    assert command.wait(200) == 0
+    pool_workers(process)[0].kill()
+    assert process.wait(200) == 0
     assert_same(tmp_path, study[1])
 
 
 def test_a_kill_leaves_whole_files_and_no_workers(study, start, tmp_path):
-    command = start("erpfast", "average", *study[0], *OPTIONS, "-o", tmp_path, "--jobs", 2)
+    process = start("erpfast", "average", *study[0], *OPTIONS, "-o", tmp_path, "--jobs", 2)
     wait_for((tmp_path / "s1-ave.fif").exists)
-    workers = pool_workers(command)
-    command.kill()
+    workers = pool_workers(process)
+    process.kill()
 
     def gone(worker):
         with suppress(psutil.NoSuchProcess):
@@ -144,12 +155,35 @@ def test_dask_gives_the_serial_results_and_survives_a_killed_worker(
         assert all(
             client.run(lambda: "erpfast._group.subject" in __import__("sys").modules).values()
         )
-        command = start("erpfast", *arguments, tmp_path / "killed")
+        process = start("erpfast", *arguments, tmp_path / "killed")
         wait_for(lambda: all(client.processing().values()))
         workers[0].kill()
-        assert command.wait(200) == 0
+        assert process.wait(200) == 0
     assert_same(tmp_path / "whole", study[1])
     assert_same(tmp_path / "killed", study[1])
+
+
+def test_a_study_is_the_same_in_one_thread_in_two_in_processes_and_on_dask(cluster, tmp_path):
+    from threadpoolctl import threadpool_limits
+
+    save_people(tmp_path, people(5) | {"06": person(6).crop(0.3)})
+    study = write_study(tmp_path, FILES, QUESTION)
+
+    def results(name, *options):
+        assert command("run", study, "-o", tmp_path / name, "--no-report", *options) == 1
+        return results_in(tmp_path / name)
+
+    with threadpool_limits(1):
+        serial = results("serial")
+    assert read_table(tmp_path / "serial" / "statistics.csv").n_subjects.tolist() == [5] * 3
+    assert results("threads") == serial
+    assert results("processes", "--jobs", 2) == serial
+    assert results("dask", "--scheduler", cluster[0]) == serial
+
+    # A new measure takes the fits that the workers sent back.
+    late = {"measures": {"late": {"window": [0.25, 0.5], "channels": "Oz"}}}
+    write_study(tmp_path, FILES, late, QUESTION)
+    assert results("dask", "--scheduler", cluster[0]) == results("afresh") != serial
 
 
 def test_workers_on_one_machine_share_its_cores(monkeypatch):

@@ -45,7 +45,11 @@ def scores_of(group: Group, measure: str) -> list[GroupScores]:
 
 
 def drawable(group: Group, measure: Measure) -> list[GroupScores]:
-    own = [scores for scores in group.scores if scores.measure == measure and scores.counted]
+    """A wave is drawn even if nobody has a score in it, as long as the measure has some."""
+    every = [scores for scores in group.scores if scores.measure == measure]
+    if not any(scores.counted for scores in every):
+        return []
+    own = [s for s in every if s.counted or s.condition in group.grands[s.session].people]
     conditions = [scores for scores in own if not scores.is_contrast]
     return conditions[:MAX_DRAWN] + [scores for scores in own if scores.is_contrast][:MAX_DRAWN]
 

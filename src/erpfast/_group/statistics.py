@@ -87,7 +87,8 @@ def score_group(
                 if not reason and unit != usual:
                     reason = f"its type of channel or unit ({unit}) is not the others' ({usual})"
                 people.append(PersonScore(subject, score, groups.get(subject.stem), reason))
-            unit = next((p.score.unit for p in people if not p.left_out), "")
+            counted_first = sorted(people, key=lambda person: bool(person.left_out))
+            unit = next((p.score.unit for p in counted_first if p.score.unit), "")
             tests = _test(people, SCORES[measure.score].is_linear)
             yield GroupScores(
                 measure, channels, name, name in contrasts, session, unit, _mark_far(people), tests
