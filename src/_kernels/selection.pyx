@@ -2,7 +2,8 @@
 
 A sorted sample of the trials gives each column a bracket around each of its two cuts. One pass
 then counts the values below the brackets, sums those between them, and keeps the few within
-them. Only those candidates are sorted. As in `order`, columns sit in the lanes of a vector.
+them. The brackets are halved a few times over those candidates, and only what is left is sorted.
+As in `order`, columns sit in the lanes of a vector.
 """
 
 cimport cython
@@ -13,14 +14,15 @@ from .network cimport MAX_SORT, Ahead, sort
 from .runtime cimport Job, carve
 from .simd cimport (
     LANES, prefetch, real, real_bits, vadd, vadd_bits, vand, vand_not, vec, vif_nan, vless, vload,
-    vor, vset, vset_bits, vstore, vsum, wadd, wide, widen, wstore,
+    vmax, vmin, vmul, vor, vset, vset_bits, vstore, vsum, wadd, wide, widen, wstore,
 )
 
 
 cdef enum:
     LINE = 64
-    PANEL_BYTES = 512  # of each trial, read together
+    PANEL_BYTES = 1024  # of each trial, read together
     BLOCK = 16  # trials that a tile takes in before its state goes back to memory
+    HALVINGS = 4  # of each bracket. One more would cost as much as it saves of the sort.
     SAMPLE_LOOKAHEAD = 8  # trials
     USUAL_SCRATCH_BYTES = 14 << 20  # over all threads, unless the input is far larger
 
@@ -60,7 +62,8 @@ cdef inline void sift(
     cdef vec[BLOCK] places
     cdef Py_ssize_t i, lane
     for i in range(n_rows):
-        prefetch(start + upcoming[i] + sizeof(vec) - 1)
+        if upcoming != NULL:
+            prefetch(start + upcoming[i] + sizeof(vec) - 1)
         places[i] = kept_bytes
         value = tile.block[i]
         below = vless(value, first_low)
@@ -80,6 +83,22 @@ cdef inline void sift(
         for lane in range(LANES):
             place = <real*>(candidates + lane_integer(places + i, lane)) + lane
             memcpy(place, <const real*>&tile.block[i] + lane, sizeof(real))
+
+
+cdef inline vec halfway(vec low, vec high) noexcept nogil:
+    cdef vec middle = vadd(vmul(low, vset(0.5)), vmul(high, vset(0.5)))
+    return vmax(low, vmin(vif_nan(middle, low, middle), high))
+
+
+cdef inline void keep_half(
+    vec* low, vec* high, vec middle, vec minus_below, Py_ssize_t rank
+) noexcept nogil:
+    """Keep the half that holds the rank, given how many values lie below the middle."""
+    cdef Py_ssize_t lane
+    cdef vec* edge
+    for lane in range(LANES):
+        edge = low if -lane_integer(&minus_below, lane) <= rank else high
+        memcpy(<real*>edge + lane, <const real*>&middle + lane, sizeof(real))
 
 
 cdef inline vec lanes_with_nan(const vec* rows, Py_ssize_t n) noexcept nogil:
@@ -153,8 +172,8 @@ cdef class _Select(Job):
             places[lane] = min(places[lane], <real_bits>(self.capacity * sizeof(vec)))
         memcpy(&tile.kept_bytes, places, sizeof(vec))
 
-    cdef vec sort_candidates(self, Tile* tile, Py_ssize_t* counts) noexcept nogil:
-        """Fill in each lane's count, which is 0 if it was full. Return 1 where there was a NaN."""
+    cdef Py_ssize_t pad_candidates(self, Tile* tile, Py_ssize_t* counts) noexcept nogil:
+        """Fill in each lane's count, which is 0 if it was full, and return the largest."""
         cdef Py_ssize_t i, lane, longest = 0
         for lane in range(LANES):
             counts[lane] = lane_integer(&tile.kept_bytes, lane) // <Py_ssize_t>sizeof(vec)
@@ -164,9 +183,27 @@ cdef class _Select(Job):
         for lane in range(LANES):
             for i in range(counts[lane], longest):
                 (<real*>&tile.candidates[i])[lane] = INFINITY
-        cdef vec has_nan = lanes_with_nan(tile.candidates, longest)
-        sort_padded(tile.candidates, longest)
-        return has_nan
+        return longest
+
+    cdef void narrow_brackets(self, Tile* tile, Py_ssize_t n) noexcept nogil:
+        """Counting is far cheaper than sorting. Then the n rows of candidates are sifted again."""
+        cdef Py_ssize_t _, i, row, n_rows
+        cdef vec first, last, below_first, below_last
+        for _ in range(HALVINGS):
+            first = halfway(tile.first_low, tile.first_high)
+            last = halfway(tile.last_low, tile.last_high)
+            below_first = tile.minus_below
+            below_last = vadd_bits(tile.minus_below, tile.minus_between)
+            for i in range(n):
+                below_first = vadd_bits(below_first, vless(tile.candidates[i], first))
+                below_last = vadd_bits(below_last, vless(tile.candidates[i], last))
+            keep_half(&tile.first_low, &tile.first_high, first, below_first, self.first)
+            keep_half(&tile.last_low, &tile.last_high, last, below_last, self.last)
+        tile.kept_bytes = vset(0)
+        for row from 0 <= row < n by BLOCK:
+            n_rows = min(<Py_ssize_t>BLOCK, n - row)
+            memcpy(tile.block, tile.candidates + row, n_rows * sizeof(vec))
+            sift(tile, n_rows, NULL, NULL, self.brackets[1] < self.brackets[2])
 
     cdef void finish(self, Tile* tile, real* out) noexcept nogil:
         """Find the two cuts among the candidates, and write the means where both are there."""
@@ -174,14 +211,16 @@ cdef class _Select(Job):
         cdef real[LANES] has_nan, firsts, lasts, first_highs, last_lows
         cdef double[LANES] inner
         cdef Py_ssize_t[LANES] counts
-        cdef Py_ssize_t i, lane, first, last, n_below, n_between, longest = 0
-        vstore(has_nan, self.sort_candidates(tile, counts))
+        cdef Py_ssize_t i, lane, first, last, n_below, n_between
+        self.narrow_brackets(tile, self.pad_candidates(tile, counts))
+        cdef Py_ssize_t longest = self.pad_candidates(tile, counts)
+        vstore(has_nan, lanes_with_nan(tile.candidates, longest))
+        sort_padded(tile.candidates, longest)
         for lane in range(LANES):
             n_below = -lane_integer(&tile.minus_below, lane)
             n_between = -lane_integer(&tile.minus_between, lane)
             firsts[lane] = <real>(self.first - n_below)
             lasts[lane] = <real>(self.last - n_below - n_between)
-            longest = max(longest, counts[lane])
 
         cdef vec rank = vset(0), is_inner
         cdef wide total = tile.between

@@ -44,7 +44,7 @@ def test_nearly_every_column_is_selected_and_right(rng, shape, dtype):
             assert check_where_found(x.astype(dtype), weights_for(n)) > 0.9
 
 
-@pytest.mark.parametrize("reach", [0.3, 3.3])
+@pytest.mark.parametrize("reach", [0.3, 2])
 def test_any_band_of_ranks_with_brackets_that_often_miss(rng, reach, monkeypatch):
     monkeypatch.setattr(selection, "_REACH", reach)
     x, found = 1 + rng.standard_normal((1300, 40)), []

@@ -13,6 +13,7 @@ _MAX_TRIALS = 1 << 20  # so that float32 holds a rank exactly, and Ctrl-C is ans
 _MIN_COLUMNS = 16  # side by side in memory, to fill the widest vector
 _REACH = 3.3  # standard deviations: about one bracket in a thousand misses its rank
 _ROOM = 2.5  # times the candidates expected, since ties at a bracket's edges add to them
+_CANDIDATE_COST = 0.5  # over that of a trial in the sample, which is sorted
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
@@ -34,9 +35,9 @@ def selected_means(values: Array, weights: RankWeights, draws: Array | None) -> 
     quantiles = [(rank + 0.5) / n for rank in (first, last)]
     spreads = [math.sqrt(quantile * (1 - quantile)) for quantile in quantiles]
 
-    # A sample of s leaves 2 n reach / sqrt(s) candidates. This s makes the two together least.
+    # A sample of s leaves 2 n reach / sqrt(s) candidates. This s makes the cost of both least.
     reach = _REACH * (sum(spreads) if last - first > 1 else spreads[0])
-    size = math.ceil((n * reach) ** (2 / 3))
+    size = math.ceil((_CANDIDATE_COST * n * reach) ** (2 / 3))
     brackets = []
     for quantile, spread in zip(quantiles, spreads, strict=True):
         margin = _REACH * spread * math.sqrt(size * (1 - size / n))
