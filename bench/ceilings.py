@@ -16,6 +16,7 @@ from threadpoolctl import threadpool_limits
 
 import erpfast
 from erpfast import _kernels
+from erpfast._averages.adaptive.grid import grid_for
 
 
 def comparisons(n):
@@ -37,30 +38,33 @@ def rows():
     arithmetic = "arithmetic", partial(np.matmul, square, square.copy()), 600**3
     memory = "memory", partial(np.dot, big, big), big.size
     every, about, details = np.arange(100), np.zeros((64, 500)), gaussian((4, 60, 271))
-    stack = gaussian((1, 20, 56, 56))
+    many, stack = big.reshape(8000, 2, 500), gaussian((1, 20, 56, 56))
     stack += stack.swapaxes(2, 3).copy()
-    knots, basis, gains = np.ones((100, 64, 2)), np.ones((2, 500)), np.ones((100, 500))
+    grid, knots = grid_for(500), np.ones((100, 64, _kernels.reweight.N_KNOTS))
+    residuals = _kernels.residuals.Residuals(x, every, np.array([0, 100]), about[None])
     kernels = {
         "order, 100 trials": (
             partial(erpfast.tl_mean, x),
             2 * comparisons(100) * 32_000,
             arithmetic,
         ),
-        "moments, weighted_mean's 3 passes": (
-            partial(erpfast.weighted_mean, x),
-            3 * x.size,
-            memory,
-        ),
+        "moments, weighted_mean": (partial(erpfast.weighted_mean, x), x.size, memory),
         "moments, covariance": (
             partial(_kernels.moments.scatter, x, every, 0),
             x.size * 65 / 2,
             arithmetic,
         ),
-        "reweight": (
-            partial(_kernels.reweight.weigh, x, knots, basis, gains, in_place=False),
+        "residuals, weighted sum": (
+            partial(residuals.sum, knots, grid.spans, grid.rises),
             x.size,
             memory,
         ),
+        "residuals, bands": (
+            partial(residuals.split, grid.block_edges, grid.spans, grid.rises),
+            x.size,
+            memory,
+        ),
+        "selection, 8,000 trials": (partial(erpfast.trim_mean, many), many.size, memory),
         "subspace, autocorrelation": (
             partial(_kernels.subspace.autocorrelate, x, every, about, 50),
             x.size * 50,

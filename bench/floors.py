@@ -102,6 +102,14 @@ def easa():
         value = ratio(partial(average, long), partial(average, short))
         yield Figure(f"EASA of the average, 2,560 samples over 256, {title}", value, 15)
 
+    # The least that the default window needs: two half-sized eigenproblems for each channel.
+    half = gaussian((2 * 64, 128, 128))
+    half += half.swapaxes(1, 2).copy()
+    whole = partial(erpfast.average, short, "mean", denoiser="easa")
+    with threadpool_limits(1):
+        value = ratio(partial(np.linalg.eigh, half), whole)
+    yield Figure("Its eigenvectors alone at 2,560 samples, over all of it at 256", value, None)
+
 
 def pseudo_trials():
     x, labels = gaussian((200, 64, 256)), np.random.default_rng(0).permutation(200) % 2
