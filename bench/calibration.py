@@ -7,6 +7,7 @@ times as many. A score's truth is its mean over people, and its true error their
 
 import argparse
 import warnings
+from dataclasses import replace
 from typing import NamedTuple
 
 import mne
@@ -18,7 +19,6 @@ from erpfast import simulate
 from erpfast._averages import AVERAGES
 from erpfast._data.conditions import Conditions
 from erpfast._data.questions import Contrast, Measure
-from erpfast._data.recording import Recording
 from erpfast._denoisers import DENOISERS
 from erpfast._estimation.errors import find_region_waves, spread_of_samples
 from erpfast._estimation.estimate import estimate
@@ -53,7 +53,7 @@ class Pool(NamedTuple):
 
 def as_epochs(trials, times):
     info = mne.create_info(trials.shape[1], 1 / (times[1] - times[0]), "eeg")
-    return mne.EpochsArray(trials, info, tmin=times[0], baseline=(None, 0))
+    return mne.EpochsArray(trials, info, tmin=times[0])
 
 
 def simulated(share_of_blinks):
@@ -86,15 +86,17 @@ def real(folder):
 
 def people(pool, estimator, n_trials, n_people, rng):
     """Yield each person's estimate and waves, and the weights of a condition and the difference."""
-    epochs = pool.epochs
+    epochs = pool.epochs.copy()
+    if estimator.baseline_regression is None:
+        epochs.apply_baseline()
     if estimator.denoiser is None and not estimator.average.mixes_channels:
-        epochs = epochs.copy().pick(pool.channels)
+        epochs.pick(pool.channels)
     whole = to_recording(epochs)
     region = name_region(pool.channels, whole.channels, only_good=True)
     for person in range(n_people):
         total = n_trials * (5 if person % 2 else 2)
         trials = whole.trials[rng.integers(len(whole.trials), size=total)]
-        recording = Recording(trials, whole.channels, constraints=whole.constraints)
+        recording = replace(whole, trials=trials, table={}, events={})
         conditions = Conditions.of({"a": np.arange(n_trials), "b": np.arange(n_trials, total)})
         fit = estimate(
             recording,
@@ -161,6 +163,7 @@ def main():
     parser.add_argument("folder", nargs="?", help="of real recordings, to draw trials from too")
     parser.add_argument("--method", nargs="+", choices=AVERAGES, default=list(AVERAGES))
     parser.add_argument("--denoiser", choices=DENOISERS)
+    parser.add_argument("--baseline-regression", type=float, nargs=2, metavar="SECONDS")
     parser.add_argument("--noise", nargs="+", choices=["1/f", "blinks", "real", "locked"])
     parser.add_argument("--trials", type=int, nargs="+", default=[12, 30])
     parser.add_argument("--people", type=int, default=2100)
@@ -181,7 +184,8 @@ def main():
 
     def row(method, noise, n_trials):
         """Each figure is the mean over the noise's pools."""
-        estimator, pools = Estimator.of(method, arguments.denoiser), noises[noise]
+        estimator = Estimator.of(method, arguments.denoiser, arguments.baseline_regression)
+        pools = noises[noise]
         rng, n_people = np.random.default_rng(n_trials), arguments.people // len(pools)
         figures = np.mean([check(pool, estimator, n_trials, n_people, rng) for pool in pools], 0)
         cells = (f"{x:.1f}" if "%" in c else x for x, c in zip(figures, columns, strict=True))

@@ -10,7 +10,7 @@ from .adaptive.settings import MIN_TRIALS
 from .jackknife import rank_degrees_of_freedom, rank_pseudo_trials
 from .ranked import mean, median, rank_weighted_mean, tanh_mean, tl_mean, trim_mean, winsorized_mean
 from .weighted import weighted_mean
-from .weighted_influence import weighted_pseudo_trials
+from .weighted_influence import weighted_degrees_of_freedom, weighted_pseudo_trials
 
 LEONOWICZ = Citation(
     "Leonowicz et al., 2005",
@@ -67,6 +67,7 @@ _ROWS = [
         pseudo_trials=lambda average, trials, rows: weighted_pseudo_trials(
             trials[rows], **getattr(average, "keywords", {})
         ),
+        degrees_of_freedom=weighted_degrees_of_freedom,
     ),
     Method(
         "adaptive",

@@ -8,11 +8,14 @@ from .. import _kernels
 from .._base.arrays import as_trials, reciprocal
 from .._base.notices import warn
 from .._base.threads import single_threaded_blas
-from .._base.types import Array, ArrayLike
+from .._base.types import Array, ArrayLike, AverageFunction
 from .jackknife import spread_factor
 from .weighted import fit_weights
 
 _NS_PER_VALUE = 15.0
+# An artifact in the plain mean moves every weight, and gives the error at that moment a long tail.
+# With this share of the usual degrees of freedom, bands held their 95% in simulation.
+_SINGLE_SAMPLE_FREEDOM = 2 / 3
 _MAX_EXPONENT = 1000  # this power of two and its reciprocal are both ordinary floats
 
 
@@ -20,7 +23,7 @@ def weighted_pseudo_trials(trials: ArrayLike, *, variance: str = "residual") -> 
     """Replace each trial by `weighted_mean` plus that trial's influence on it.
 
     A flat trial becomes the estimate, and the others are moved apart so that the usual
-    standard error over all trials is still right. A t interval has n - 1 degrees of freedom.
+    standard error over all trials is still right.
     """
     data = as_trials(trials, "trials", "weighted_mean", 1)
     fit = fit_weights(data, variance)
@@ -50,6 +53,13 @@ def weighted_pseudo_trials(trials: ArrayLike, *, variance: str = "residual") -> 
     with single_threaded_blas():
         _kernels.runtime.for_each(fill, n_channels, _NS_PER_VALUE * n * n_times)
     return pseudo
+
+
+def weighted_degrees_of_freedom(
+    average: AverageFunction, n: int, *, single_sample: bool = False
+) -> float:
+    """The degrees of freedom for a t interval from n pseudo-trials."""
+    return (n - 1) * (_SINGLE_SAMPLE_FREEDOM if single_sample else 1)
 
 
 def _power_of_two_near_peak(rows: Array) -> float:

@@ -16,6 +16,7 @@ from .._data.recording import Recording
 
 _ORDINARY = 0.25  # the quantile of trials that counts as clean, so that most may be dirty
 _GROSS_POWER = 100  # over an ordinary trial's: ten times its amplitude
+_SAMPLES_FOR_POWER = 8  # from fewer, an ordinary trial's power can be near zero by chance
 _NOTICEABLE_SHIFT = 2  # in standard errors of the mean of the clean trials
 
 _UNEQUAL_COUNTS = 2  # the ratio from which the bias of a difference matters
@@ -52,6 +53,8 @@ def _gross_artifacts(
     recording: Recording, conditions: Conditions, averages: Array, channels: Array
 ) -> Iterator[Flag]:
     """Flag each condition whose average is far from the mean of its clean trials."""
+    if recording.trials.shape[2] < _SAMPLES_FOR_POWER:
+        return
     power = recording.loudness_of(channels, conditions.trials).power
     ordinary = typical_power(power, _ORDINARY)
     is_loud = power > _GROSS_POWER * ordinary[:, None]

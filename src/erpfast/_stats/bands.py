@@ -25,7 +25,12 @@ def _simultaneous_tail(spread: Spread, weights: Array, rng: np.random.Generator)
     It comes from the largest t over the epoch, when the trials' residuals get random signs. The
     largest z would give too narrow a band, since the errors are themselves uncertain.
     """
-    groups = [weights[group] * _residuals(spread, group) for group in np.flatnonzero(weights)]
+    if spread.pseudo_trials is None:  # refits leave no residuals, so Bonferroni's bound must do
+        return TAIL / spread.drawn(weights).shape[1]
+    groups = [
+        np.nan_to_num(weights[group] * spread.pseudo_trials[group], posinf=0, neginf=0)
+        for group in np.flatnonzero(weights)
+    ]
     if min(map(len, groups)) < 2:
         return TAIL
     means, variances, usual = [], [], []
@@ -41,14 +46,4 @@ def _simultaneous_tail(spread: Spread, weights: Array, rng: np.random.Generator)
     shares = np.divide(usual, sum(usual))
     freedom = 1 / np.sum(shares**2 / [len(residuals) - 1 for residuals in groups])
     tail = two_sided_p(np.quantile(t.max(axis=1), CONFIDENCE), freedom) / 2
-    return float(np.clip(tail, TAIL / t.shape[1], TAIL))  # Bonferroni's is always enough
-
-
-def _residuals(spread: Spread, group: int) -> Array:
-    """A group's pseudo-trials. After refits, as many bootstraps stand in for them."""
-    if spread.pseudo_trials is not None:
-        return np.nan_to_num(spread.pseudo_trials[group], posinf=0, neginf=0)
-    assert spread.bootstraps is not None
-    n = round(spread.degrees_of_freedom[group]) + 1
-    drawn = np.nan_to_num(spread.bootstraps[group, :n], posinf=0, neginf=0)
-    return np.sqrt(len(drawn)) * (drawn - drawn.mean(axis=0))
+    return float(np.clip(tail, TAIL / t.shape[1], TAIL))
