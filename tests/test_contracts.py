@@ -24,6 +24,7 @@ POINTWISE = {
     "tanh_mean": erpfast.tanh_mean,
     "rank_weighted_mean": lambda x: erpfast.rank_weighted_mean(x, np.arange(len(x))),
     "average": erpfast.average,
+    "pseudo_trials tl": partial(erpfast.pseudo_trials, method="tl"),
     "average mean": partial(erpfast.average, method="mean"),
 }
 MIXING = {
@@ -36,6 +37,7 @@ MIXING = {
     "WaSDe": filtered(erpfast.WaSDe, n_permutations=None),
     "Wiener": filtered(erpfast.Wiener),
     "average wiener": partial(erpfast.average, method="adaptive", denoiser="wiener"),
+    "pseudo_trials weighted": partial(erpfast.pseudo_trials, method="weighted"),
     "progressive_average": lambda x: metrics.progressive_average(x)[-1],
 }
 RANDOM = {
@@ -76,8 +78,11 @@ def test_sign_and_units_do_not_matter_in_float32(method, x):
 @every_method
 def test_inputs_are_never_changed(method, x):
     before = x.copy()
-    method(x)
+    result = method(x)
     np.testing.assert_array_equal(x, before)
+    assert not np.shares_memory(result, x)
+    x.flags.writeable = False  # which also shows a change that is undone before the return
+    np.testing.assert_array_equal(method(x), result)
 
 
 @every_method

@@ -50,11 +50,27 @@ def test_convergence(rng):
     assert_close(metrics.convergence(x, denoiser=model)[-1], metrics.mse(*last))
 
 
-@pytest.mark.parametrize("denoiser", ["erpsub", "sobi", "easa", "wasde", "wiener"])
+@pytest.mark.parametrize(
+    "denoiser",
+    [
+        erpfast.ERPSUB(n_components=2),
+        erpfast.RegularizedSOBI(regularization=0.5),
+        "easa",
+        "wasde",
+        "wiener",
+    ],
+    ids=str,
+)
 def test_tracks_work_for_every_denoiser(rng, denoiser):
     x = noisy_trials(rng, 9, 4)
-    assert (metrics.convergence(x, denoiser=denoiser) > 0).shape == (8, 4)
-    assert (metrics.plus_minus_noise(x, denoiser=denoiser) > 0).all()
+    track = metrics.convergence(x, denoiser=denoiser)
+    assert track.shape == (8, 4)
+    for count in (6, 9):
+        steps = [erpfast.average(x[:n], "mean", denoiser=denoiser) for n in (count, count - 1)]
+        assert_close(track[count - 2], np.mean(np.subtract(*steps) ** 2, axis=1), 1e-9)
+    filtered = erpfast.denoise(x[:8], denoiser, folds=None)
+    noise = (filtered[::2] - filtered[1::2]).mean(axis=0) / 2
+    assert_close(metrics.plus_minus_noise(x, denoiser=denoiser), noise.var(axis=1), 1e-9)
 
 
 def test_plus_minus_noise(rng):

@@ -1,8 +1,10 @@
 import matplotlib.pyplot as plt
+import mne
 import numpy as np
 import pandas as pd
 import pytest
 from helpers import assert_close, make_epochs
+from scipy import stats
 
 import erpfast
 from erpfast import metrics, plot
@@ -33,6 +35,58 @@ def test_waveforms_show_the_estimate_the_mean_and_a_band(rng):
     band = ax.collections[0].get_paths()[0]
     assert band.contains_points(np.c_[1e3 * epochs.times, expected[1]][1:-1]).all()
     assert len(ax.get_legend().get_texts()) == 3
+
+
+def half_widths(ax):
+    """For each band, half its height at each time."""
+    corners = [band.get_paths()[0].vertices for band in ax.collections]
+    return np.array(
+        [[np.ptp(y[x == t]) / 2 for t in np.unique(x)] for x, y in map(np.transpose, corners)]
+    )
+
+
+def test_the_bands_of_the_mean_are_students_and_welchs_intervals(rng):
+    epochs = make_epochs(rng, names="abc")
+    options = {"picks": "Ch1", "method": "mean", "contrast": ("b", "a")}
+    ax = plot.waveforms(epochs, **options).axes[0]
+    a, b = (1e6 * epochs[name].get_data("Ch1")[:, 0] for name in "ab")
+    tests = stats.ttest_1samp(a, 0), stats.ttest_1samp(b, 0), stats.ttest_ind(b, a, equal_var=False)
+    expected = [np.diff(test.confidence_interval(), axis=0)[0] / 2 for test in tests]
+    assert_close(half_widths(ax), expected, 1e-9)
+    assert_close(curves(ax, 101)[-1], b.mean(axis=0) - a.mean(axis=0))
+    assert ax.get_legend().get_texts()[2].get_text() == "b - a (27 trials)"
+    assert "95% pointwise band" in ax.get_title("left")
+
+    wide = plot.waveforms(epochs, band="simultaneous", **options).axes[0]
+    assert (half_widths(wide) > 1.5 * half_widths(ax)).all()
+    assert "95% simultaneous band" in wide.get_title("left")
+    with pytest.raises(ValueError, match="band must be one of 'pointwise', 'simultaneous'"):
+        plot.waveforms(epochs, picks="Ch1", band="both")
+
+
+@pytest.mark.parametrize("method", ["tl", "median", "adaptive"])
+@pytest.mark.parametrize("band", ["pointwise", "simultaneous"])
+def test_the_bands_hold_the_true_wave(rng, monkeypatch, method, band):
+    drawn, ax, info = [], plt.subplots()[1], mne.create_info(1, 100, "eeg")
+    monkeypatch.setattr(plot, "draw_curves", lambda ax, times, curves, unit: drawn.extend(curves))
+    for _ in range(150):
+        noise = 1e-5 * erpfast.simulate.noise((12, 1, 30), 100, random_state=rng)
+        plot.waveforms(mne.EpochsArray(noise, info), picks=[0], method=method, band=band, ax=ax)
+    inside = np.array([np.abs(curve.wave) <= curve.half_width for curve in drawn])
+    if band == "pointwise":
+        assert 0.94 < inside.mean() < 0.98
+    else:
+        assert inside.all(axis=1).mean() > 0.91
+
+
+def test_a_refitted_band_is_that_of_the_pseudo_trials(rng):
+    epochs = make_epochs(rng)
+    quick, slow = (
+        half_widths(plot.waveforms(epochs, picks="Ch1", method=method).axes[0])
+        for method in ("mean", lambda trials: trials.mean(axis=0))
+    )
+    np.testing.assert_allclose(slow, quick, rtol=0.2)
+    assert slow.mean() == pytest.approx(quick.mean(), rel=0.04)
 
 
 def test_erp_image(rng):

@@ -1,6 +1,7 @@
+import mne
 import numpy as np
 import pytest
-from helpers import make_epochs
+from helpers import assert_close, make_epochs
 
 import erpfast
 from erpfast import compare, simulate
@@ -38,6 +39,55 @@ def test_gains_and_amplitudes_match_the_known_truth():
         assert row.amplitude == pytest.approx(
             np.sum(found.mean(0) * truth) / np.sum(truth**2), abs=0.05
         )
+
+
+def with_artifacts(n_trials, seed):
+    """A response of about 10 µV, where every fifth trial has 1 mV of the opposite sign."""
+    data = simulate.recording(
+        n_trials=n_trials, n_channels=2, snr=0, artifacts=0, random_state=seed
+    )
+    trials, truth = data.trials[..., ::5].copy(), data.truth[..., ::5]
+    trials[np.random.default_rng(seed).random(n_trials) < 0.2] -= 100 * truth
+    return mne.EpochsArray(trials, mne.create_info(2, 50, "eeg"), tmin=-0.2), truth
+
+
+@pytest.mark.filterwarnings("ignore:Gross artifacts")
+def test_artifacts_do_not_pass_for_the_response():
+    """Against the plain mean of the other trials, removing them would look like a loss."""
+    table = compare(with_artifacts(400, 0)[0], n_trials=20)
+    table = table[table.denoiser.isna()].set_index("method", drop=False)
+    rules = [f"mean, reject > {limit} µV" for limit in (100, 150, 200)]
+    assert table.index[-3:].tolist() == rules
+    fresh = [with_artifacts(20, seed) for seed in range(1, 80)]
+
+    def error(method):
+        return np.mean(
+            [(erpfast.average(x, method).data - truth)[:, 11:] ** 2 for x, truth in fresh]
+        )
+
+    plain = error("mean")
+    for row in table.loc[["adaptive", rules[0]]].itertuples():
+        assert row.gain == pytest.approx(plain / error(row.method), rel=0.3)
+        assert row.amplitude == pytest.approx(1, abs=0.05)
+
+
+@pytest.mark.filterwarnings("ignore:Gross artifacts")
+def test_a_rejection_row_names_a_method_that_rejects_as_mne_does(rng):
+    epochs = make_epochs(rng, 24, ["eeg"] * 3)
+    epochs.get_data(copy=False)[:] *= np.linspace(0.7, 3, 24)[:, None, None]
+    for rule, limit in zip(compare(epochs).method[-3:], (100, 150, 200), strict=True):
+        kept = epochs.copy().drop_bad({"eeg": limit * 1e-6})
+        assert 0 < len(kept) < 24
+        assert_close(erpfast.average(epochs, rule).data, kept.average().data)
+
+
+def test_limits_are_relative_where_the_unit_is_unknown(rng):
+    x = np.sin(np.arange(30) + rng.random((16, 2, 1)))
+    x[:3, 1] *= np.array([[2.5], [4], [6]])
+    rules = compare(x).method[-3:]
+    assert rules.tolist() == [f"mean, reject > {factor}×" for factor in (2, 3, 5)]
+    for rule, first in zip(rules, (3, 2, 1), strict=True):
+        assert_close(rule(x), np.delete(x, range(3 - first, 3), axis=0).mean(axis=0))
 
 
 @pytest.mark.parametrize("offset", [0, 500])
