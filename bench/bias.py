@@ -5,10 +5,13 @@ import warnings
 
 import mne
 import numpy as np
+from scipy import stats
 from tables import print_table
 
 import erpfast
 from erpfast import simulate
+from erpfast._averages import AVERAGES
+from erpfast._denoisers import DENOISERS
 
 
 def steady_noise():
@@ -69,6 +72,58 @@ def skew_and_blinks():
     print_table(["Trials", *methods], rows())
 
 
+def unequal_counts(n_studies=200, n_people=20):
+    """False group effects between 120 and 15 trials, each with one chance in five of a blink."""
+    times, is_rare = np.arange(-20, 60) / 100, np.arange(135) >= 120
+    window = (times >= 0.3) & (times <= 0.5)
+    response, blink = simulate.peaks(times, 0.35, 0.07, 10), simulate.peaks(times, 0.4, 0.08, 1)
+
+    def person(method, rng):
+        sizes = (rng.random((135, 1, 1)) < 0.2) * rng.uniform(100, 200, (135, 1, 1))
+        trials = response + sizes * blink + 10 * simulate.noise((135, 1, 80), 100, random_state=rng)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            waves = erpfast.average(trials, method, by=is_rare)
+        is_warned = any("counts are unequal" in str(warning.message) for warning in caught)
+        return (waves[True] - waves[False])[0, window].mean(), is_warned
+
+    def row(method):
+        rng = np.random.default_rng(0)
+        effects, warned = np.transpose([person(method, rng) for _ in range(n_studies * n_people)])
+        p = stats.ttest_1samp(effects.reshape(n_studies, n_people), 0, axis=1).pvalue
+        return [
+            method,
+            effects.mean(),
+            effects.std(),
+            *(f"{x.mean():.0%}" for x in (p < 0.05, warned)),
+        ]
+
+    header = [
+        "Method",
+        "Bias, µV",
+        "SD, µV",
+        f"Studies of {n_people} with p < 0.05",
+        "People warned",
+    ]
+    print_table(header, map(row, AVERAGES))
+
+
+def one_gross_trial(n_people=10):
+    """The amplitude that a denoiser keeps after `tl`, when one trial of 60 holds 5 mV of noise."""
+
+    def kept(denoiser, size, seed):
+        data = simulate.recording(n_channels=8, artifacts=0, random_state=seed)
+        trials, truth = data.trials.copy(), data.truth - data.truth.mean(axis=1, keepdims=True)
+        trials[7] += size * simulate.noise(truth.shape, data.sfreq, random_state=seed + n_people)
+        return np.sum(erpfast.average(trials, denoiser=denoiser) * truth) / np.sum(truth**2)
+
+    rows = (
+        [name, *(np.mean([kept(name, size, s) for s in range(n_people)]) for size in (0, 5e-3))]
+        for name in DENOISERS
+    )
+    print_table(["Denoiser", "Clean", "With the gross trial"], rows)
+
+
 def compare_intervals():
     """How often compare's 95% interval holds the true gain: 20 simulated people of 80 trials."""
 
@@ -91,7 +146,8 @@ def compare_intervals():
 
 
 def main():
-    parts = {f.__name__: f for f in (steady_noise, skew_and_blinks, compare_intervals)}
+    functions = steady_noise, skew_and_blinks, unequal_counts, one_gross_trial, compare_intervals
+    parts = {function.__name__: function for function in functions}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", action="append", choices=parts)
     mne.set_log_level("ERROR")
