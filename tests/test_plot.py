@@ -1,3 +1,5 @@
+import warnings
+
 import matplotlib.pyplot as plt
 import mne
 import numpy as np
@@ -77,6 +79,25 @@ def test_the_bands_hold_the_true_wave(rng, monkeypatch, method, band):
         assert 0.94 < inside.mean() < 0.98
     else:
         assert inside.all(axis=1).mean() > 0.91
+
+
+def test_the_weighted_means_band_holds_the_whole_wave_despite_blinks(monkeypatch):
+    drawn, ax, info = [], plt.subplots()[1], mne.create_info(1, 250, "eeg")
+    monkeypatch.setattr(plot, "draw_curves", lambda ax, times, curves, unit: drawn.extend(curves))
+    pool = erpfast.simulate.recording(n_trials=3600, n_channels=3, snr=0).trials[:, [1]]
+    options = {"picks": [0], "method": "weighted", "band": "simultaneous", "ax": ax}
+    with warnings.catch_warnings(action="ignore"):  # of the blinks
+        for trials in np.split(pool, 300):
+            plot.waveforms(mne.EpochsArray(trials, info, None, -0.2, baseline=(None, 0)), **options)
+    waves, widths = np.array([[curve.wave, curve.half_width] for curve in drawn]).transpose(1, 0, 2)
+    assert (np.abs(waves - waves.mean(axis=0)) <= widths).all(axis=1).mean() > 0.93
+
+
+def test_the_plain_mean_is_drawn_on_the_estimates_baseline(rng):
+    epochs = make_epochs(rng, baseline=(None, 0))
+    epochs.get_data(copy=False)[:] += 2e-7  # as much as decimating leaves
+    lines = np.array(curves(plot.waveforms(epochs, picks="Ch1").axes[0], 101))
+    np.testing.assert_allclose(lines[:, :21].mean(axis=1), [0, 0], atol=1e-12)
 
 
 def test_a_refitted_band_is_that_of_the_pseudo_trials(rng):

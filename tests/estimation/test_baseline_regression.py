@@ -94,10 +94,11 @@ def test_measure_scores_that_estimate(rng):
 @pytest.mark.filterwarnings("ignore:The conditions differ")  # as one person in a hundred may
 def test_the_errors_of_conditions_and_of_their_difference_are_right(rng):
     options = {"by": np.arange(40) < 15, "contrast": (True, False), "method": "mean", "picks": [0]}
-    options |= {"n_boot": 50, "baseline_regression": BASELINE}
+    # A short baseline, whose noise is much of each condition's error and none of the difference's.
+    options |= {"n_boot": 50, "baseline_regression": (-0.02, 0)}
     tables = np.array(
         [
-            measure(as_epochs(noise(rng, 40, memory=0.7)), WINDOW, **options)[["value", "sme"]]
+            measure(as_epochs(noise(rng, 40, memory=0)), WINDOW, **options)[["value", "sme"]]
             for _ in range(300)
         ]
     )

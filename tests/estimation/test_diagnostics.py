@@ -104,6 +104,20 @@ def test_the_rows_that_an_artifact_reaches_are_flagged(rng, referenced):
     assert table.flag.tolist() == ["", *["gross artifacts get through"] * 2]
 
 
+@pytest.mark.filterwarnings("ignore:.*Gross artifacts")
+def test_a_measure_on_other_channels_is_not_flagged(rng):
+    trials = clean(rng, 30)
+    trials[:10, 0] += 3e-3 * BLINK
+    score = {"score": "mean_amplitude", "window": [0.3, 0.5]}
+    measures = {name: score | {"channels": [name]} for name in ("Fp1", "Pz")}
+    plan = {"measures": measures, "estimate": {"method": "tl"}}
+    table = erpfast.run_study(plan, epochs={"01": as_epochs(trials)}).measures
+    assert dict(zip(table.measure, table.flag, strict=True)) == {
+        "Fp1": "gross artifacts get through",
+        "Pz": "",
+    }
+
+
 @pytest.mark.parametrize("method", [*PUBLISHED, "adaptive"])
 def test_unequal_counts_warn_where_they_bias(rng, method):
     """The expectations of the plain and TL means do not depend on the count."""

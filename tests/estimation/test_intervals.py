@@ -79,6 +79,25 @@ def test_other_scores_get_an_interval_that_holds_but_no_p(rng, score):
     assert 0.92 < np.mean([holds() for _ in range(250)]) < 0.985
 
 
+@pytest.mark.parametrize(("polarity", "sign"), [("positive", 1), ("negative", -1)])
+def test_a_peak_that_stays_in_place_gets_students_interval(rng, polarity, sign):
+    heights = sign * (20 + rng.standard_normal(10))
+    epochs = as_epochs(heights[:, None] * simulate.peaks(TIMES, 0.25, 0.04, 1))
+    options = {"score": "peak_amplitude", "polarity": polarity, "method": "mean", "n_boot": 20_000}
+    row = measure(epochs, WINDOW, picks=[0], **options).iloc[0]
+    low, high = stats.ttest_1samp(heights, 0).confidence_interval()
+    assert row.value - row.ci_low == pytest.approx((high - low) / 2, rel=0.02)
+    assert row.ci_high + row.ci_low == pytest.approx(low + high)
+
+
+def test_trials_without_weight_give_no_degrees_of_freedom(rng):
+    trials = simulate.noise((12, 60), 100, "white", random_state=rng)
+    trials[:4] *= 1000
+    row = measure(as_epochs(trials), WINDOW, picks=[0], method="adaptive", n_boot=50_000).iloc[0]
+    t = (row.ci_high - row.value) / (row.sme * np.sqrt(12 / 11))
+    assert t == pytest.approx(stats.t.ppf(0.975, 7), rel=0.025)
+
+
 def test_the_percentiles_of_few_bootstraps_hold_a_new_one_as_often_as_they_claim(rng):
     intervals = [percentile_interval(drawn, 1e6) for drawn in rng.random((1000, 100))]
     assert np.diff(intervals).mean() == pytest.approx(0.95, abs=0.003)

@@ -5,7 +5,7 @@ from helpers import assert_close, make_epochs
 
 import erpfast
 from erpfast import compare, simulate
-from erpfast._stats.held_out import is_too_weak
+from erpfast._stats.held_out import HeldOut, is_too_weak
 
 
 def test_gains_and_amplitudes_match_the_known_truth():
@@ -88,6 +88,13 @@ def test_limits_are_relative_where_the_unit_is_unknown(rng):
     assert rules.tolist() == [f"mean, reject > {factor}×" for factor in (2, 3, 5)]
     for rule, first in zip(rules, (3, 2, 1), strict=True):
         assert_close(rule(x), np.delete(x, range(3 - first, 3), axis=0).mean(axis=0))
+
+
+def test_the_references_own_noise_is_no_part_of_an_error(rng):
+    trials = rng.standard_normal((20, 3, 4000))
+    held_out = HeldOut.of([trials], [np.ones((20, 3), bool)], 10, rng)
+    off_by_half = np.full(held_out.references.shape, 0.5)
+    assert held_out.judge(off_by_half).squared.mean() == pytest.approx(0.25 * 12_000, rel=0.03)
 
 
 @pytest.mark.parametrize("offset", [0, 500])

@@ -133,10 +133,10 @@ def test_the_quick_bootstrap_of_a_robust_average_is_close_to_repeating_it(rng, f
 def test_cross_validated_settings_are_held_fixed(rng, monkeypatch):
     seen, fit = [], erpfast.ERPSUB._fit
     monkeypatch.setattr(
-        erpfast.ERPSUB, "_fit", lambda s, *a: seen.append(s.n_components) or fit(s, *a)
+        erpfast.ERPSUB, "_fit", lambda s, *a: seen.append((s.n_components, len(a[0]))) or fit(s, *a)
     )
     measure(make_epochs(rng), (0.1, 0.3), picks="Ch1", denoiser="erpsub", n_boot=4)
-    assert seen == [None, 3, 3, 3, 3]
+    assert seen == [(None, 40), *[(3, 40)] * 4]  # a trial drawn twice counts twice
 
 
 @pytest.mark.parametrize("method", ["mean", "tl", "weighted"])
@@ -216,6 +216,19 @@ def test_a_contrast_pools_events_by_tag_as_mne_does(rng):
     assert table.value[7] == pytest.approx(alone[0].value[0] - alone[1].value[0])
     with pytest.raises(ValueError, match="two different conditions"):
         measure(epochs, (0.3, 0.5), picks="Ch1", contrast=("aud", "l"))
+
+
+def test_pooling_neither_counts_a_trial_twice_nor_splits_a_denoisers_conditions(rng):
+    epochs = make_epochs(rng, names=["aud/l", "aud/r", "vis", "vis/error"])
+
+    def values(**options):
+        table = measure(epochs, (0.3, 0.5), picks="Ch1", n_boot=0, **options)
+        return table.set_index("condition").value
+
+    alone = values(method="adaptive", by="event")
+    assert_close(values(method="adaptive", contrast=("aud", "vis"))[alone.index], alone, 1e-6)
+    pooled = values(denoiser="easa", by=np.resize(["aud", "aud", "vis", "vis/error"], 40))
+    assert_close(values(denoiser="easa", contrast=("aud", "vis"))[pooled.index], pooled, 1e-9)
 
 
 def test_an_event_s_whole_name_pools_nothing(rng):
