@@ -56,6 +56,7 @@ def rules(**conditions):
         ({"data": FILES["data"] | {"exclude": [1, 2]}}, "leaves nobody"),
         ({"contrasts": {"d": {"a": 1, "bb": -1}}}, r"\[contrasts\] d: .*no event 'bb'.*'b'"),
         ({"contrasts": {"d": {"a": 0}}}, "weight that is not 0"),
+        ({"contrasts": {"d": {"a": 1e308}}}, "largest weight must be from 0.001 to 1000"),
         (rules() | {"contrasts": {"d": {"a": 1, "c": -1}}}, "no condition 'c'"),
         (rules(effect={"events": "a"}), "a condition has that name too"),
         (rules(a={"events": "aa"}), r"\[conditions\] a: there is no event 'aa'"),

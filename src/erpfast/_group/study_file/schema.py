@@ -15,6 +15,7 @@ from ..query import Query
 
 FORMAT = 1
 MAX_ENTRIES = 1000  # conditions, contrasts or measures
+MAX_WEIGHT = 1000
 _Item = TypeVar("_Item")
 
 
@@ -47,6 +48,11 @@ def _check_reference(value: object) -> object:
 def _check_weights(weights: dict[str, float]) -> dict[str, float]:
     if not any(weights.values()):
         raise ValueError("it needs a weight that is not 0, as in { target = 1, standard = -1 }.")
+    if not 1 / MAX_WEIGHT <= (largest := max(map(abs, weights.values()))) <= MAX_WEIGHT:
+        raise ValueError(
+            f"its largest weight must be from {1 / MAX_WEIGHT} to {MAX_WEIGHT} in size; got "
+            f"{largest:g}. Scale them all alike."
+        )
     return {name: weight for name, weight in weights.items() if weight}
 
 
