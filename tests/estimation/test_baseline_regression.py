@@ -64,6 +64,13 @@ def test_offsets_of_channels_and_of_trials_are_removed(rng):
     assert np.sqrt(np.mean((drifting - RESPONSE) ** 2)) < 3e-6
 
 
+def test_one_trial_with_an_offset_of_millivolts_loses_it_as_by_subtraction(rng):
+    trials, by = RESPONSE + noise(rng, 80, 3), np.arange(80) % 2
+    expected = regressed(trials, by)
+    trials[0] += 5e-3
+    assert_close(regressed(trials, by), expected, 0.1)
+
+
 def test_one_gross_trial_does_not_bend_the_slopes(rng):
     trials, by = RESPONSE + noise(rng, 80, 3), np.arange(80) % 2
     expected = regressed(trials, by)[1]

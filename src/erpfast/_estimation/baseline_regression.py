@@ -22,6 +22,7 @@ from .._data.recording import Recording
 _BIN_ENDS = (0.6, 0.9, 1.0)  # as shares of the baseline: its last samples predict the most
 _RIDGE = 0.02  # of the noise's variance within a trial
 _LOUD = 3  # over the median trial's power. Louder trials fade out of the estimate of the noise.
+_USUAL_LEVEL = 4.5  # in median distances from the common baseline: three SDs of Gaussian noise
 _FEWEST_TRIALS = 4
 _FALSE_ALARMS = 0.01  # the chance of the warning where conditions share their baseline
 
@@ -48,7 +49,9 @@ def regress_baseline(recording: Recording, conditions: Conditions, window: Windo
     _warn_if_conditions_differ(departures, weights, conditions, recording)
 
     bin_shares = np.count_nonzero(bins, axis=1) / len(samples)
-    predicted = (departures.transpose(1, 0, 2) @ slopes).transpose(1, 0, 2)
+    offsets = _unusual_offsets(departures @ bin_shares, rows)[..., None]
+    departures -= offsets
+    predicted = offsets + (departures.transpose(1, 0, 2) @ slopes).transpose(1, 0, 2)
     corrected = (trials - predicted - (common @ bin_shares)[:, None]).astype(trials.dtype)
 
     def shared(channels: Array) -> Array:
@@ -91,6 +94,16 @@ def _trial_weights(residuals: Array) -> Array:
     weights = (power > 0) / np.maximum(relative, 1) ** 2
     weights[~weights.any(axis=1)] = 1
     return weights / weights.sum(axis=1, keepdims=True)
+
+
+def _unusual_offsets(levels: Array, rows: Array) -> Array:
+    """How far each (trials, channels) baseline lies beyond the usual range.
+
+    That part is subtracted whole. The slopes suit ordinary noise, and would leave a share of an
+    offset of millivolts in its trial.
+    """
+    limit = _USUAL_LEVEL * median(np.abs(levels[rows]))
+    return levels - levels.clip(-limit, limit)
 
 
 def _bin_matrix(samples: Array, n_times: int) -> Array:
