@@ -2,6 +2,7 @@
 
 import json
 import sys
+import threading
 import time
 from contextlib import ExitStack, suppress
 
@@ -23,6 +24,7 @@ from studies import (
 
 from erpfast._cli import main
 from erpfast._group import engines
+from erpfast._kernels import runtime
 
 psutil = pytest.importorskip("psutil")
 OPTIONS = [
@@ -184,6 +186,25 @@ def test_a_study_is_the_same_in_one_thread_in_two_in_processes_and_on_dask(clust
     late = {"measures": {"late": {"window": [0.25, 0.5], "channels": "Oz"}}}
     write_study(tmp_path, FILES, late, QUESTION)
     assert results("dask", "--scheduler", cluster[0]) == results("afresh") != serial
+
+
+@pytest.mark.parametrize("are_light", [True, False])
+def test_two_threads_share_the_cores_and_give_them_back(monkeypatch, are_light):
+    from threadpoolctl import threadpool_info, threadpool_limits
+
+    def whereabouts(task):
+        return task, threading.current_thread() is threading.main_thread(), runtime.max_threads()
+
+    monkeypatch.setattr(engines, "analyse_subject", whereabouts)
+    pytest.importorskip("scipy.linalg")
+    with threadpool_limits(4, "openmp"):
+        if (n_cores := runtime.max_threads()) == 1:
+            pytest.skip("needs OpenMP")
+        before = threadpool_info(), mne.utils.logger.level
+        tasks = [lambda index=index: index for index in range(9)]
+        outcomes = list(engines.run_tasks(tasks, 1, None, are_light=are_light))
+        assert (threadpool_info(), mne.utils.logger.level) == before
+    assert outcomes == [(i, not are_light, n_cores // (1 + are_light)) for i in range(9)]
 
 
 def test_workers_on_one_machine_share_its_cores(monkeypatch):

@@ -20,6 +20,7 @@ from concurrent.futures import (
 )
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, ParamSpec, TypeVar
 
 from .. import _kernels
@@ -149,12 +150,20 @@ def _start(jobs: int, scheduler: str | None, may_use_threads: bool) -> Iterator[
 @contextmanager
 def _start_threads() -> Iterator[Executor]:
     """The threads divide the kernels' cores."""
-    from threadpoolctl import threadpool_limits
+    from threadpoolctl import ThreadpoolController
 
+    require("scipy.linalg")  # MNE will load it, and its BLAS must be there to be limited
     share = _kernels.runtime.max_threads() // _THREADS
-    # These three settings are the whole process's, so two threads would undo each other's changes.
-    with require("mne").use_log_level("error"), warnings.catch_warnings(), single_threaded_blas():
-        threads = ThreadPoolExecutor(_THREADS, "erpfast", threadpool_limits, (share, "openmp"))
+    # A search for libraries can deadlock with an import in another thread, so it is made first.
+    limit_cores = partial(ThreadpoolController().select(user_api="openmp").limit, limits=share)
+    # These settings may be the whole process's, so two threads would undo each other's changes.
+    with (
+        require("mne").use_log_level("error"),
+        warnings.catch_warnings(),
+        single_threaded_blas(),
+        limit_cores(),
+    ):
+        threads = ThreadPoolExecutor(_THREADS, "erpfast", limit_cores)
         try:
             yield threads
         finally:

@@ -101,7 +101,8 @@ def describe_everywhere(found: Everywhere) -> str:
         f"{span(window).replace('from', 'from about')} over "
         f"{counted(len(largest['channels']), 'channel')}"
     )
-    which = "one cluster" if len(significant) == 1 else f"largest of {len(significant)} clusters"
+    n_significant = counted(len(significant), "significant cluster")
+    which = "one significant cluster" if len(significant) == 1 else f"largest of {n_significant}"
     caution = "the test does not show when or where the effect begins or ends"
     return (
         f"{start} showed that {claim} (corrected p {p_value(lowest)}). The {which} in these "
