@@ -61,27 +61,29 @@ def _gross_artifacts(
     if not is_loud.any():
         return
     for index, rows in enumerate(conditions.rows):
-        loud = is_loud[:, np.searchsorted(conditions.trials, rows)]
+        places = np.searchsorted(conditions.trials, rows)
+        loud = is_loud[:, places]
         hit = np.flatnonzero(loud.any(axis=1))
         if not len(hit):
             continue
         trials = as_real(take_trials(recording.trials, rows, channels[hit]), "data")
         gross = loud[hit]
-        if len(rows) > 1:  # a large response is loud too, but its trials agree
+        limit = _GROSS_POWER / 4 * ordinary[hit, None]  # two trials share their difference
+        may_be_response = (power[np.ix_(hit, places)] > limit).mean(axis=1).max() >= 0.5
+        if len(rows) > 1 and may_be_response:  # a large one is loud too, but its trials agree
             residual = Loudness.of(trials, about=median(trials))
-            limit = _GROSS_POWER / 4 * ordinary[hit, None]  # two trials share their difference
             gross &= residual.variances + residual.offsets**2 > limit
         shifted = _shift(trials, ~gross, averages[index, hit]) > _NOTICEABLE_SHIFT
         spoiled = gross.any(axis=1) & (shifted | gross.all(axis=1))
         if spoiled.any():
             label = conditions.labels[index]
             where = "the average" if label is None else f"the average of {label!r}"
-            places = tuple(channels[hit[spoiled]].tolist())
+            named = tuple(channels[hit[spoiled]].tolist())
             message = (
                 f"Gross artifacts in {gross[spoiled].any(axis=0).sum()} of {len(rows)} trials get "
-                f"through to {where}, on {_list_channels(recording, places)}. {_WAY_OUT}"
+                f"through to {where}, on {_list_channels(recording, named)}. {_WAY_OUT}"
             )
-            yield Flag(message, "gross artifacts get through", (index,), places)
+            yield Flag(message, "gross artifacts get through", (index,), named)
 
 
 def _shift(trials: Array, is_clean: Array, average: Array) -> Array:
