@@ -121,9 +121,9 @@ def cost(*arguments):
     return time.perf_counter() - start, peak / 1024
 
 
-def write_study(folder, kind, n_people):
+def write_study(folder, kind, n_people, method):
     {"epochs": write_epochs, "bids": write_bids}[kind](folder, n_people)
-    (folder / "study.toml").write_text(DATA[kind] + QUESTION)
+    (folder / "study.toml").write_text(f'{DATA[kind]}{QUESTION}[estimate]\nmethod = "{method}"\n')
 
 
 def measure(folder, kind, repeats):
@@ -156,11 +156,12 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", nargs="?", choices=DATA, default="epochs")
     parser.add_argument("--people", type=int, default=30)
+    parser.add_argument("--method", default="adaptive", help="mean shows the cost of all the rest")
     parser.add_argument("--repeats", type=int, default=3)
     arguments = parser.parse_args()
     mne.set_log_level("ERROR")
     with tempfile.TemporaryDirectory() as name:
-        write_study(Path(name), arguments.data, arguments.people)
+        write_study(Path(name), arguments.data, arguments.people, arguments.method)
         costs = measure(Path(name), arguments.data, arguments.repeats)
     script, first = costs["MNE script"][0], costs["erpfast, no report"][0]
     rows = (
