@@ -55,7 +55,8 @@ def strength(x, teaches, n_values, chance, halfway, least):
 
 def adaptive_means(x, labels):
     """(conditions, channels, times), for labels from 0."""
-    _, n_channels, n_times = x.shape
+    n_trials, n_channels, n_times = x.shape
+    limit = 12 * max(1, 20 / n_trials)
     same = (labels == np.arange(labels.max() + 1)[:, None]).astype(float)
 
     def sums(values):
@@ -63,7 +64,7 @@ def adaptive_means(x, labels):
 
     def gated(power):
         distance = power / quantile(power, np.ones(power.shape, bool), 0.25)
-        shares = gate(distance, 12) / sums(gate(distance, 12))[labels]
+        shares = gate(distance, limit) / sums(gate(distance, limit))[labels]
         freedom = 1 - 2 * shares + sums(shares**2)[labels]
         return distance, sums(shares[..., None] * x), freedom
 
@@ -75,7 +76,7 @@ def adaptive_means(x, labels):
         own = 2 * np.mean((x - centres[labels]) ** 2, axis=2) / np.maximum(freedom, 1e-300)
         power = np.where(freedom > 0.25, np.minimum(power, own), power)
         distance, centres, freedom = gated(power)
-    narrow, wide = gate(distance, 12), gate(distance, 100)
+    narrow, wide = gate(distance, limit), gate(distance, 100)
     teaches = (freedom > 0.25) & (distance < 100)
     inflation = 1 / np.maximum(freedom, 0.25)[..., None]
     scale = np.sqrt(quantile(power, teaches))[:, None]

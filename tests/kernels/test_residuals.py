@@ -18,7 +18,7 @@ LENGTHS = [1, 2, 7, 16, 47, 49, 101, 256]
 
 
 def sums(values):
-    return np.array([values[GROUPS == group].sum(axis=0) for group in (0, 1)])
+    return np.array([values[group == GROUPS].sum(axis=0) for group in (0, 1)])
 
 
 def block_means(rows, edges):

@@ -65,7 +65,7 @@ def holm(p: Array) -> Array:
 
 
 def reliability(groups: Sequence[Array], rms_sme: float) -> float:
-    """The share of the variance between people that is not measurement error (Luck et al., 2021)."""
+    """The share of the variance between people that is not error (Luck et al., 2021)."""
     variance = pooled_variance(groups)
     return max(0, 1 - rms_sme**2 / variance) if variance > 0 and rms_sme >= 0 else math.nan
 

@@ -54,9 +54,8 @@ def find_centres(members: Members) -> Gated:
     power = _power(described, seen_share)
     ordinary = typical(power, teaches, settings.ORDINARY)
     distance = relative(power, ordinary)
-    centres, shares = _gated_means(
-        members, about_middle, _gate(distance, settings.GATE_POWER, is_live)
-    )
+    limit = settings.GATE_POWER * max(1, settings.GATE_TRIALS / members.n_teaching)
+    centres, shares = _gated_means(members, about_middle, _gate(distance, limit, is_live))
 
     # Only where a condition lies well away from the rest can its own centre be much the nearer.
     departures = np.mean(np.square(centres - about_middle), axis=2)
@@ -66,9 +65,7 @@ def find_centres(members: Members) -> Gated:
         own = settings.OWN_CONDITION_COST * _power(described, seen_share) * reciprocal(freedom)
         power = np.where(freedom > settings.LEAST_FREEDOM, np.minimum(power, own), power)
         distance = relative(power, typical(power, teaches, settings.ORDINARY))
-        centres, shares = _gated_means(
-            members, centres, _gate(distance, settings.GATE_POWER, is_live)
-        )
+        centres, shares = _gated_means(members, centres, _gate(distance, limit, is_live))
 
     freedom = _freedom(members, shares)
     teaches &= (freedom > settings.LEAST_FREEDOM) & (distance < settings.WIDE_GATE_POWER)
@@ -77,7 +74,7 @@ def find_centres(members: Members) -> Gated:
     return Gated(
         centres=centres,
         shares=shares,
-        gate=_gate(distance, settings.GATE_POWER, is_live),
+        gate=_gate(distance, limit, is_live),
         wide_gate=_gate(distance, settings.WIDE_GATE_POWER, is_live),
         power=relative(power, usual),
         inflation=1 / np.maximum(freedom, settings.LEAST_FREEDOM),

@@ -33,7 +33,7 @@ def find_deviations(fit: Fit, *, is_precise: bool) -> Array:
     totals = _ABOVE_ONE * members.sums(knots) @ grid.interpolation
     residuals = members.residuals(gated.centres, nuisance.amplitudes, nuisance.waveforms)
     fits = gated.scale.min() > 1 / _FLOAT32_RANGE and gated.scale.max() < _FLOAT32_RANGE
-    dtype = np.float32 if fits and not is_precise else np.float64
+    dtype: type[np.floating] = np.float32 if fits and not is_precise else np.float64
     rows = np.empty((len(members.rows), *members.trials.shape[1:]), dtype)
     blocks = residuals.weigh(
         knots, grid.spans, grid.rises, totals, fit.fast_means, grid.block_edges, gated.scale, rows
