@@ -56,7 +56,7 @@ def strength(x, teaches, n_values, chance, halfway, least):
 def adaptive_means(x, labels):
     """(conditions, channels, times), for labels from 0."""
     n_trials, n_channels, n_times = x.shape
-    limit = 12 * max(1, 20 / n_trials)
+    limit = 12 * max(1, 15 / n_trials)
     same = (labels == np.arange(labels.max() + 1)[:, None]).astype(float)
 
     def sums(values):
