@@ -11,12 +11,13 @@ from libc.string cimport memcpy
 
 from .rows cimport fill, padded
 from .runtime cimport Job, carve
-from .simd cimport LANES, vadd, vdiv, vec, vfma, vload, vmul, vset, vstore
+from .simd cimport LANES, prefetch, vadd, vdiv, vec, vfma, vload, vmul, vset, vstore
 
 
 cdef enum:
     KNOTS = 8  # in each band: whole vectors, on any instruction set
     VECTORS = KNOTS // LANES
+    PER_LINE = 8  # doubles in a line of the cache
 
 N_KNOTS = KNOTS
 
@@ -136,6 +137,7 @@ cdef class _Average(Job):
         cdef double* weights = <double*>carve(&scratch, n * sizeof(double))
         cdef double* totals = <double*>carve(&scratch, n * sizeof(double))
         cdef double* knots = <double*>scratch
+        cdef Py_ssize_t last = self.signals.shape[0] - 1
         cdef const double* row
         cdef double* mean
         cdef double* out
@@ -143,7 +145,14 @@ cdef class _Average(Job):
             mean = &self.means[group, channel, 0]
             fill(totals, 0, n, 0)
             for member in range(self.starts[group], self.starts[group + 1]):
+                row = &self.signals[min(member + 2, last), channel, 0]
+                for t from 0 <= t < n by PER_LINE:
+                    prefetch(row + t)
+                prefetch(&self.by_moment[min(member + 2, last), channel, 0])
+                prefetch(&self.by_band[min(member + 2, last), channel, 0])
                 row = &self.signals[member, channel, 0]
+                if self.with_influences:  # the weights wait there until the totals are known
+                    weights = &self.influences[member, channel, 0]
                 self.weigh(member, channel, knots, weights)
                 for t in range(n):
                     mean[t] += weights[t] * row[t]
@@ -154,9 +163,8 @@ cdef class _Average(Job):
                 continue
             for member in range(self.starts[group], self.starts[group + 1]):
                 row, out = &self.signals[member, channel, 0], &self.influences[member, channel, 0]
-                self.weigh(member, channel, knots, weights)
                 for t in range(n):
-                    out[t] = (row[t] - mean[t]) * weights[t] / (totals[t] * ABOVE_ONE - weights[t])
+                    out[t] = (row[t] - mean[t]) * out[t] / (totals[t] * ABOVE_ONE - out[t])
 
 
 def average(signals, starts, lower, rises, by_band, by_moment, shared, *, bint with_influences):

@@ -31,6 +31,7 @@ class Outcome:
     subject: Subject
     result: SubjectResult | Failure
     keys: Keys | None = None  # under which the cache holds it
+    is_new: bool = False  # whether this run fitted it
 
 
 @dataclass(frozen=True)
@@ -180,5 +181,5 @@ def _run(
             else:
                 if cache is not None and start.keys is not None:
                     cache.store(start.subject, start.keys, done.result, done.new_fit)
-                yield Outcome(start.subject, done.result, start.keys)
+                yield Outcome(start.subject, done.result, start.keys, start.earlier is None)
         next(outcomes, None)  # lets the workers end in peace

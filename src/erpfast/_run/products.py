@@ -1,5 +1,6 @@
 """The files that a study writes."""
 
+from collections.abc import Mapping
 from functools import partial
 from importlib.metadata import version
 
@@ -18,14 +19,17 @@ RESULTS_TEXT = "results.txt"
 _LIBRARIES = ("mne", "mne-bids", "numpy", "scipy")
 
 
-def study_products(group: Group, with_report: bool) -> dict[str, Product]:
+def study_products(
+    group: Group, with_report: bool, ready: Mapping[str, bytes]
+) -> dict[str, Product]:
+    """``ready`` holds the subjects' files that are encoded already, by their stems."""
     products: dict[str, Product] = {}
     states: list[object] = []  # all that the summaries depend on
     for outcome in group.outcomes:
         subject, result = outcome.subject, outcome.result
         if isinstance(result, SubjectResult):
             state = outcome.keys and (outcome.keys.fit, result.averages.tags, result.contrasts)
-            make = partial(_subject_file, subject.stem, result)
+            make = partial(_subject_file, subject.stem, result, ready.get(subject.stem))
             products[f"subject {subject.stem}"] = Product(state and digest(state), make)
             states.append(state and (state, outcome.keys, subject.properties))
         else:
@@ -39,8 +43,12 @@ def study_products(group: Group, with_report: bool) -> dict[str, Product]:
     return products
 
 
-def _subject_file(stem: str, result: SubjectResult) -> dict[str, bytes]:
-    return {f"{stem}-ave.fif": encode_evokeds(list(result.evokeds().values()))}
+def encode_subject(result: SubjectResult) -> bytes:
+    return encode_evokeds(list(result.evokeds().values()))
+
+
+def _subject_file(stem: str, result: SubjectResult, ready: bytes | None) -> dict[str, bytes]:
+    return {f"{stem}-ave.fif": ready or encode_subject(result)}
 
 
 def _group_files(group: Group) -> dict[str, bytes]:

@@ -95,16 +95,16 @@ def run(
     if scheduler is not None and jobs > 1:
         raise ValueError(f"jobs={jobs} and scheduler={scheduler!r} exclude each other. Give one.")
     if folder is None:
-        return _analyse(plan, jobs, scheduler, None, tell)
+        return _analyse(plan, jobs, scheduler, None, tell)[0]
     with claimed(folder):
         cache = Cache(folder / WORK / "cache")
         try:
-            group = _analyse(plan, jobs, scheduler, cache, tell)
+            group, ready = _analyse(plan, jobs, scheduler, cache, tell)
             inputs = [
                 *plan.inputs,
                 *(run.path for subject in plan.subjects for run in subject.runs),
             ]
-            written = publish(folder, study_products(group, with_report), inputs)
+            written = publish(folder, study_products(group, with_report, ready), inputs)
         except OSError as error:
             if error.errno is None:
                 raise
@@ -120,14 +120,16 @@ def run(
 
 def _analyse(
     plan: StudyPlan, jobs: int, scheduler: str | None, cache: Cache | None, tell: Listener
-) -> Group:
+) -> tuple[Group, dict[str, bytes]]:
+    """With a cache, new subjects' files are encoded too, while the next subjects are fitted."""
     from .._group.group import Group
     from .._group.results import Failure
     from .._group.study import analyse_subjects
+    from .products import encode_subject
 
     for note in plan.notes:
         tell("warning", note)
-    outcomes = []
+    outcomes, ready = [], {}
     with closing(analyse_subjects(plan, jobs=jobs, scheduler=scheduler, cache=cache)) as finished:
         for outcome in finished:
             outcomes.append(outcome)
@@ -136,9 +138,11 @@ def _analyse(
             else:
                 for note in outcome.result.notes:
                     tell("warning", f"{outcome.subject.title}: {note}")
+                if cache is not None and outcome.is_new:
+                    ready[outcome.subject.stem] = encode_subject(outcome.result)
     group = Group.of(plan, outcomes)
     for subject, reason in group.reasons_apart():
         tell("warning", f"{subject.title}: {reason}")
     for note in group.notes():
         tell("warning", note)
-    return group
+    return group, ready

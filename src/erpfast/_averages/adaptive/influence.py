@@ -41,6 +41,7 @@ def find_deviations(fit: Fit, *, is_precise: bool) -> Array:
     feedback = _find_feedback(fit)
     on_centre = (gated.shares / (_ABOVE_ONE - gated.shares))[..., None]
     waveforms = np.vstack([grid.cosines, nuisance.waveforms]).astype(dtype)
+    from_blocks = grid.from_blocks.astype(dtype)
     # The fast band's feedback is taken to be that of the highest slow one.
     fast_gain = 1 + feedback[:, -1:]
     on_nuisance = nuisance.amplitudes * nuisance.shares / (_ABOVE_ONE - nuisance.shares)
@@ -48,9 +49,9 @@ def find_deviations(fit: Fit, *, is_precise: bool) -> Array:
     factors = (members.counts[members.groups, None] - 1) * gated.scale
 
     def join(some: slice) -> None:
-        slow = to_cosines(influences[some], fit.spectra, fit.space, grid)
+        slow = to_cosines(influences[some].astype(dtype, copy=False), fit.spectra, fit.space, grid)
         slow += feedback * on_centre[some] * fit.spectra.values[some]
-        change = slow / fast_gain - blocks[some] @ grid.from_blocks
+        change = slow / fast_gain - blocks[some].astype(dtype, copy=False) @ from_blocks
         parts = np.concatenate([change, on_nuisance[some]], axis=2, dtype=dtype)
         rows[some] += (parts.reshape(-1, len(waveforms)) @ waveforms).reshape(rows[some].shape)
         rows[some] *= (factors[some, :, None] * fast_gain).astype(dtype)
@@ -62,7 +63,8 @@ def find_deviations(fit: Fit, *, is_precise: bool) -> Array:
 def _find_feedback(fit: Fit) -> Array:
     """(channels, cosines). Move the centres as chance might have, and see what follows."""
     members, grid, gated, spectra = fit.members, fit.grid, fit.gated, fit.spectra
-    n_probes = np.clip(settings.PROBE_ROWS // len(gated.scale), *settings.PROBES)
+    fewest = 2 if members.n_teaching < settings.TRIALS_FOR_ONE_PROBE else 1
+    n_probes = np.clip(settings.PROBE_ROWS // len(gated.scale), fewest, settings.MOST_PROBES)
     # Signs go by the rank of a trial's power, so that the order of the trials does not matter.
     ranks = np.argsort(np.lexsort(np.array([gated.power.sum(axis=1), members.groups])))
     ranks -= members.starts[members.groups]

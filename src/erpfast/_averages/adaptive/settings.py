@@ -56,6 +56,7 @@ LOG_POWER_RANGE = (0.02, 20.0)  # so that one trial cannot make the trials seem 
 
 # Errors: how the estimate follows an error in the centre is found by trying some.
 PROBE_ROWS = 64  # probes times channels
-PROBES = (2, 8)  # the fewest and the most
+MOST_PROBES = 8
+TRIALS_FOR_ONE_PROBE = 100  # with fewer trials, what one probe shows is too much by chance
 PROBE_SIZE = 0.5  # of the centre's standard error
 LARGEST_FEEDBACK = 1.0

@@ -130,8 +130,9 @@ def band_signals(spectra: Spectra, power: BandPower, space: Space, grid: Grid) -
 
 
 def to_cosines(signals: Array, spectra: Spectra, space: Space, grid: Grid) -> Array:
-    """Undo `band_signals`, apart from the taming."""
-    return space.backward @ (signals @ (grid.to_signals.T * spectra.colour))
+    """Undo `band_signals`, apart from the taming, in the signals' own precision."""
+    from_signals = (grid.to_signals.T * spectra.colour).astype(signals.dtype, copy=False)
+    return space.backward.astype(signals.dtype, copy=False) @ (signals @ from_signals)
 
 
 def _by_band(spectra: Spectra, factors: Array, grid: Grid, rows: slice) -> Array:
