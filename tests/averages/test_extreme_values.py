@@ -58,7 +58,9 @@ def test_the_very_largest_and_smallest_floats(shape, dtype):
     limits = np.finfo(dtype)
     for value in (limits.max, -limits.max, limits.smallest_subnormal):
         for average in POINTWISE + WEIGHTED:
-            np.testing.assert_allclose(average(np.full(shape, value)) / value, 1, rtol=1e-11)
+            result = average(np.full(shape, value))
+            with np.errstate(over="ignore"):  # NumPy 1 flags the lanes that it does not use
+                np.testing.assert_allclose(result / value, 1, rtol=1e-11)
 
 
 @dtypes

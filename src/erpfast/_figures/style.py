@@ -62,7 +62,10 @@ def literal(text: object) -> str:
 
 def legend(ax: Axes, entries: Sequence[tuple[Artist, str]]) -> None:
     handles = [handle for handle, _ in entries]
-    ax.legend(handles, [literal(text) for _, text in entries], frameon=False, fontsize="small")
+    # The names are set afterwards, since Matplotlib before 3.10 drops any that start with "_".
+    box = ax.legend(handles, [" "] * len(handles), frameon=False, fontsize="small")
+    for label, (_, text) in zip(box.get_texts(), entries, strict=True):
+        label.set_text(literal(text))
 
 
 def region_name(names: Sequence[str]) -> str:
