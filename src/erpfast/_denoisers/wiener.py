@@ -9,7 +9,7 @@ from .._averages.bands import running_mean
 from .._base.arrays import check_trial_count, reciprocal
 from .._base.checks import check_channel_count
 from .._base.labels import rows_by_code
-from .._base.threads import each_chunk
+from .._base.threads import CHUNK_VALUES, each_chunk
 from .._base.types import Array
 from .._data.constraints import guess_baseline
 from .base import Denoiser
@@ -26,6 +26,7 @@ _LINE_HEIGHT = 3  # a cosine this far above its neighbours, such as the mains', 
 _STOP_BAND = 3e-4  # the weakest frequencies, with this share of the power, are not amplified
 _ROUNDING = 1e-7  # of a channel's size. One with less noise than this has none.
 _PILOT_REACH, _FINAL_REACH = 6, 2  # in moments: how far each pass smooths the power
+_MOST_PARTS = 8  # of a sum over trials, about, since each part holds a matrix for every band
 _LEAST_NOISE = 1e-12  # in whitened units
 
 
@@ -88,39 +89,28 @@ class Wiener(Denoiser):
         self.n_baseline_ = len(baseline.baseline) or n_times
         counts = counts[used]
         means = self.averages_.astype(float)
-        errors = [self._spectra(fit.deviations[c] - fit.deviations[c].mean(axis=0)) for c in used]
+        errors = [self._error_spectra(fit.deviations[c]) for c in used]
 
-        variances = np.array(
-            [np.einsum("ick,ick->c", e, e, dtype=float) / (len(e) - 1) for e in errors]
-        )
+        powers = np.array([np.einsum("ick,ick->ck", e, e) / (len(e) - 1) for e in errors])
+        variances = powers.sum(axis=2)
         scale = np.sqrt(variances.mean(axis=0) / n_times)
         self.flat_ = scale <= _ROUNDING * means.std(axis=(0, 2))
         inverse = reciprocal(scale) * ~self.flat_
         weights = condition_weights(counts, variances @ inverse**2)
-        # The products of these, summed over all trials, are the weighted covariance of the errors.
-        factors = np.sqrt(weights / (counts * (counts - 1)))
-        noise = np.concatenate(
-            [
-                e * (f * inverse[:, None]).astype(e.dtype)
-                for e, f in zip(errors, factors, strict=True)
-            ]
-        )
-        self.colour_ = _colour(np.einsum("ick,ick->k", noise, noise, dtype=float))
+        self.colour_ = _colour(weights / counts @ (inverse**2 @ powers))
         self.bands_ = (_FIRST_BAND, _BAND_RATIO)
         bands = Bands(n_times, *self.bands_)
         # The squares of these, summed over conditions, are the weighted power.
         spectra = self._spectra(means) * np.sqrt(weights)[:, None, None]
         spectra *= inverse[:, None] / self.colour_
+        scatters = [_band_scatter(own, inverse, self.colour_, bands) for own in errors]
+        noise = np.tensordot(weights / (counts * (counts - 1)), scatters, 1)
         designs = {}
 
         def design(band: int) -> None:
-            span = bands.spans[band]
-            response = bands.windows[band, span] / self.colour_[span]
-            own = (noise[..., span] * response).transpose(1, 0, 2).reshape(len(scale), -1)
-            covariance = own @ own.T / bands.lengths[band]
-            designs[band] = _design(bands.split(spectra, band), covariance)
+            designs[band] = _design(bands.split(spectra, band), noise[band] / bands.lengths[band])
 
-        _kernels.runtime.for_each(design, len(bands), 5.0 * noise.size / len(bands))
+        _kernels.runtime.for_each(design, len(bands), 5.0 * len(scale) ** 3)
         filters, patterns, gains = zip(*(designs[band] for band in sorted(designs)), strict=True)
         self.filters_ = [part * inverse for part in filters]
         self.patterns_ = [part * scale for part in patterns]
@@ -131,6 +121,16 @@ class Wiener(Denoiser):
 
     def _spectra(self, waveforms: Array) -> Array:
         return dct(waveforms - self._origin(waveforms).astype(waveforms.dtype))
+
+    def _error_spectra(self, deviations: Array) -> Array:
+        """The spectra of one condition's pseudo-trials about their mean. They replace those."""
+        mean = deviations.mean(axis=0)
+
+        def transform(chunk: slice) -> None:
+            deviations[chunk] = self._spectra(deviations[chunk] - mean)
+
+        each_chunk(transform, len(deviations), mean.size)
+        return deviations
 
     def _transform(self, trials: Array) -> Array:
         bands = Bands(self.n_times_, *self.bands_, [gains.shape[2] for gains in self.gains_])
@@ -155,6 +155,22 @@ def _colour(power: Array) -> Array:
     smooth = np.where(power > _LINE_HEIGHT * smooth, power, smooth)
     smooth += ordered[np.searchsorted(ordered.cumsum(), _STOP_BAND * ordered.sum())]
     return np.sqrt(smooth / smooth.mean()) if smooth.all() else np.ones(len(power))
+
+
+def _band_scatter(errors: Array, inverse: Array, colour: Array, bands: Bands) -> Array:
+    """(bands, channels, channels): the summed products of the scaled and flattened spectra."""
+
+    def scatter(chunk: slice) -> Array:
+        by_channel = errors[chunk].transpose(1, 0, 2)
+        products = []
+        for window, span in zip(bands.windows, bands.spans, strict=True):
+            rows = np.multiply(by_channel[..., span], (window / colour)[span], order="C")
+            rows = rows.reshape(len(inverse), -1)
+            products.append(rows @ rows.T)
+        return np.array(products)
+
+    parts = each_chunk(scatter, len(errors), 1 + _MOST_PARTS * CHUNK_VALUES // len(errors))
+    return np.sum(parts, axis=0) * inverse * inverse[:, None]
 
 
 def _design(means: Array, noise: Array) -> tuple[Array, Array, Array]:
