@@ -137,6 +137,7 @@ def test_importing_loads_nothing_heavy():
     assert not {"scipy", "mne", "pandas", "matplotlib", "pywt", "sklearn", "tqdm"} & {
         *loaded.split()
     }
+    assert "erpfast._group" not in loaded
 
 
 def test_arrays_need_only_the_required_dependencies():

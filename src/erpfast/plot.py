@@ -16,14 +16,10 @@ from ._estimation.errors import find_region_waves, spread_of_samples
 from ._estimation.estimate import estimate, raise_flags
 from ._estimation.estimator import Estimator, short_name
 from ._estimation.scoring import weights_by_name
-from ._figures import study
 from ._figures.quality import draw_convergence, draw_gains, draw_trial_images
 from ._figures.significance import draw_significance
 from ._figures.style import axes, figure_of, literal, new_figure, region_name
 from ._figures.waveforms import Curve, draw_curves
-from ._group.group import Group
-from ._group.statistics import GroupScores
-from ._group.study_result import StudyResult
 from ._io.from_mne import load_epochs, read_channels
 from ._jobs.compare import COLUMNS
 from ._jobs.denoise import denoise
@@ -36,6 +32,10 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+    from ._group.group import Group
+    from ._group.statistics import GroupScores
+    from ._group.study_result import StudyResult
 
 __all__ = [
     "comparison",
@@ -222,6 +222,8 @@ def grand_average(result: StudyResult, measure: str, *, ax: Axes | None = None) 
     ax
         The axes to draw on. By default, those of a new figure.
     """
+    from ._figures import study
+
     group, drawn = _find_measure(result, measure)
     ax = axes(ax)
     study.draw_grand_average(ax, group, drawn, drawn)
@@ -234,6 +236,8 @@ def topography(result: StudyResult, measure: str) -> Figure:
     EEG channels without positions get those of the 10-05 system, if their names are in it.
     The arguments are those of `grand_average`.
     """
+    from ._figures import study
+
     group, drawn = _find_measure(result, measure)
     infos = study.find_map_channels(group, drawn)
     if not infos:
@@ -252,6 +256,8 @@ def scores(result: StudyResult, measure: str, *, ax: Axes | None = None) -> Figu
     A score that the tests leave out is hollow. Each condition and contrast gets a panel, unless
     ``ax`` is given. The arguments are those of `grand_average`.
     """
+    from ._figures import study
+
     _, drawn = _find_measure(result, measure)
     if ax is not None:
         study.draw_scores(axes(ax), drawn, drawn)
@@ -275,6 +281,10 @@ def significance(test: PermutationTest, *, ax: Axes | None = None) -> Figure:
 
 
 def _find_measure(result: StudyResult, measure: str) -> tuple[Group, list[GroupScores]]:
+    # Imported here, since `import erpfast` should not pay for what only a study needs.
+    from ._figures import study
+    from ._group.study_result import StudyResult
+
     if not isinstance(result, StudyResult):
         raise TypeError(f"result must come from erpfast.run_study; got {type(result).__name__}.")
     drawn = study.scores_of(result._group, measure)

@@ -11,8 +11,6 @@ from typing import TYPE_CHECKING
 from .._base.checks import check_count
 from .._base.notices import warn
 from .._base.optional import require
-from .._group.plan import MAX_JOBS
-from .._group.study_result import StudyResult
 from .listener import Listener
 
 if TYPE_CHECKING:
@@ -21,6 +19,7 @@ if TYPE_CHECKING:
     from .._group.cache import Cache
     from .._group.group import Group
     from .._group.plan import StudyPlan
+    from .._group.study_result import StudyResult
 
 
 def run_study(
@@ -57,6 +56,8 @@ def run_study(
         With the DataFrames ``measures``, ``statistics``, ``quality`` and ``clusters``; the Evokeds
         ``evokeds[subject][name]`` and ``grand[name]``; and the causes ``failures[subject]``.
     """
+    from .._group.study_result import StudyResult
+
     checked = load(plan, epochs)
     folder = None if output is None else Path(output).expanduser()
     messages: list[str] = []
@@ -88,6 +89,7 @@ def run(
 ) -> Group:
     # Imported here, since `import erpfast` should not pay for what only a study needs.
     from .._group.cache import Cache
+    from .._group.plan import MAX_JOBS
     from .folder import WORK, claimed, describe_stale, publish
     from .products import study_products
 
