@@ -56,7 +56,7 @@ def strength(x, teaches, n_values, chance, halfway, least):
 def adaptive_means(x, labels):
     """(conditions, channels, times), for labels from 0."""
     n_trials, n_channels, n_times = x.shape
-    limit = 12 * max(1, 15 / n_trials)
+    limit, wide_limit = np.array([12, 100]) * max(1, 15 / n_trials)
     same = (labels == np.arange(labels.max() + 1)[:, None]).astype(float)
 
     def sums(values):
@@ -76,7 +76,7 @@ def adaptive_means(x, labels):
         own = 2 * np.mean((x - centres[labels]) ** 2, axis=2) / np.maximum(freedom, 1e-300)
         power = np.where(freedom > 0.25, np.minimum(power, own), power)
         distance, centres, freedom = gated(power)
-    narrow, wide = gate(distance, limit), gate(distance, 100)
+    narrow, wide = gate(distance, limit), gate(distance, wide_limit)
     teaches = (freedom > 0.25) & (distance < 100)
     inflation = 1 / np.maximum(freedom, 0.25)[..., None]
     scale = np.sqrt(quantile(power, teaches))[:, None]

@@ -28,7 +28,7 @@ def test_running_mean(rng):
     assert_close(running_mean(x, 2), [x[max(i - 2, 0) : i + 3].mean() for i in range(9)])
 
 
-@pytest.mark.parametrize("shape", [(20, 1, 30), (24, 5, 96), (15, 9, 257)])
+@pytest.mark.parametrize("shape", [(20, 1, 30), (24, 5, 96), (13, 9, 257)])
 @pytest.mark.parametrize("rare_response", [0, 30])
 def test_it_equals_its_twin(rng, instruction_set, shape, rare_response):
     x = simulate.noise(shape, 100, random_state=rng) * rng.lognormal(0, 0.4, (*shape[:2], 1))
@@ -65,6 +65,13 @@ def test_mains_hum_does_not_steer_the_weights(rng, size, frequency, n_channels):
     hums = size * np.sin(2 * np.pi * (frequency * np.arange(233) / 250 + phases))
     noises = (simulate.noise((30, n_channels, 233), 250, random_state=rng) + hum for hum in hums)
     assert gain(noises) > (0.99 if size == 10 else 0.95)
+
+
+@pytest.mark.parametrize("n_trials", [3, 4, 6])
+def test_among_few_trials_one_whose_hum_is_out_of_phase_is_no_artifact(rng, n_trials):
+    hums = 10 * np.sin(2 * np.pi * (np.arange(200) / 4 + rng.random((150, n_trials, 1, 1))))
+    noises = (simulate.noise((n_trials, 4, 200), 200, random_state=rng) + hum for hum in hums)
+    assert gain(noises) > 0.98
 
 
 @pytest.mark.parametrize("size", [1e2, 1e6, 1e30, 1e200])

@@ -52,9 +52,12 @@ def find_centres(members: Members) -> Gated:
     teaches = is_live & (np.arange(len(is_live)) < members.n_teaching)[:, None]
     seen_share = _share_of_offsets(described, teaches)
     power = _power(described, seen_share)
-    ordinary = typical(power, teaches, settings.ORDINARY)
+    # Never the very least power: one of a few trials may be their median throughout.
+    quantile = max(settings.ORDINARY, 1 / (members.n_teaching - 1))
+    ordinary = typical(power, teaches, quantile)
     distance = relative(power, ordinary)
-    limit = settings.GATE_POWER * max(1, settings.GATE_TRIALS / members.n_teaching)
+    widening = max(1, settings.GATE_TRIALS / members.n_teaching)
+    limit = widening * settings.GATE_POWER
     centres, shares = _gated_means(members, about_middle, _gate(distance, limit, is_live))
 
     # Only where a condition lies well away from the rest can its own centre be much the nearer.
@@ -64,7 +67,7 @@ def find_centres(members: Members) -> Gated:
         freedom = _freedom(members, shares)
         own = settings.OWN_CONDITION_COST * _power(described, seen_share) * reciprocal(freedom)
         power = np.where(freedom > settings.LEAST_FREEDOM, np.minimum(power, own), power)
-        distance = relative(power, typical(power, teaches, settings.ORDINARY))
+        distance = relative(power, typical(power, teaches, quantile))
         centres, shares = _gated_means(members, centres, _gate(distance, limit, is_live))
 
     freedom = _freedom(members, shares)
@@ -75,7 +78,7 @@ def find_centres(members: Members) -> Gated:
         centres=centres,
         shares=shares,
         gate=_gate(distance, limit, is_live),
-        wide_gate=_gate(distance, settings.WIDE_GATE_POWER, is_live),
+        wide_gate=_gate(distance, widening * settings.WIDE_GATE_POWER, is_live),
         power=relative(power, usual),
         inflation=1 / np.maximum(freedom, settings.LEAST_FREEDOM),
         teaches=teaches,

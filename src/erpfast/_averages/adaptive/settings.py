@@ -9,7 +9,9 @@ MIN_TRIALS = 3  # in all conditions together
 # The gate, which shuts out gross artifacts: 1 / (1 + (power / GATE_POWER) ** 3).
 ORDINARY = 0.25  # the gate's power is relative to this quantile, so most trials may be dirty
 GATE_POWER = 12.0
-GATE_TRIALS = 15  # with fewer, that quantile may be low by chance, and the gate is as much wider
+GATE_TRIALS = (
+    15  # with fewer, that quantile may be low by chance, and the gates are that much wider
+)
 OWN_CONDITION_COST = 2.0  # a trial is judged against its condition if that is this much closer
 DISTINCT_CONDITION = 0.25  # the power of a departure from the median at which that is checked
 WIDE_GATE_POWER = 100.0  # for the bands above the lowest, in which a blink does no harm
