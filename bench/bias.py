@@ -5,7 +5,7 @@ import warnings
 
 import mne
 import numpy as np
-from scipy import stats
+from scipy import signal, stats
 from tables import print_table
 
 import erpfast
@@ -18,6 +18,12 @@ def steady_noise():
     """The adaptive mean's gain where the plain mean is the best there is, and under mains hum."""
 
     def noise(kind, shape, seed):
+        if kind == "random walk":
+            return noise("white", shape, seed).cumsum(axis=2)
+        if kind == "one strong rhythm":
+            band = signal.butter(2, (9, 11), "bandpass", fs=200, output="sos")
+            long = noise("white", (*shape[:2], 3 * shape[2]), seed)
+            return (100 * signal.sosfilt(band, long) + long)[..., -shape[2] :]
         if "hum" not in kind:
             return simulate.noise(shape, 200, kind, random_state=seed)
         phases = np.random.default_rng(seed).random((shape[0], 1, 1))
@@ -32,6 +38,7 @@ def steady_noise():
 
     sizes = [(30, 1), (30, 16), (30, 64), (10, 16), (3, 16)]
     kinds = ("white", "pink", "pink and hum", "pink and strong hum")
+    kinds += ("one strong rhythm", "random walk")
     rows = ([kind, *(gain(kind, *size) for size in sizes)] for kind in kinds)
     print_table(["Noise", *(f"{n} trials × {c} ch" for n, c in sizes)], rows)
 

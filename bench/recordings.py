@@ -16,7 +16,7 @@ def load(folder, conditions=()):
     Any other file gives its largest condition.
     """
     mne.set_log_level("ERROR")
-    warnings.filterwarnings("ignore", "ERPSUB found no response|weighted_mean gave no weight")
+    warnings.filterwarnings("ignore", "ERPSUB found no|weighted_mean gave no|Gross artifacts")
     chosen = dict(entry.split("=", 1) for entry in conditions)
     for file in sorted(Path(folder).iterdir()):
         try:
