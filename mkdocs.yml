@@ -2,9 +2,13 @@ site_name: erpfast
 theme: readthedocs
 nav:
   - Getting started: index.md
+  - Tutorial: tutorial.md
   - Coming from SciPy, MNE or EEGLAB: coming-from.md
   - Which method?: which-method.md
   - A whole study: study.md
+  - Files: files.md
+  - Scores and their errors: errors.md
+  - Tests over all channels and times: permutation.md
   - Methods: methods.md
   - Published and measured: papers.md
   - API: api.md
