@@ -8,15 +8,14 @@ project(
 
 py = import('python').find_installation(pure: false)
 
-# Meson has no patterns for what to leave out, so each folder's cache is named.
-caches = ['__pycache__']
-foreach folder : [
-  '_averages', '_averages/adaptive', '_base', '_cli', '_data', '_denoisers', '_estimation',
-  '_figures', '_group', '_group/study_file', '_io', '_io/reading', '_jobs', '_report', '_run',
-  '_stats',
-]
-  caches += folder / '__pycache__'
-endforeach
+# Meson has no patterns for what to leave out, so Python lists the folders of compiled bytecode.
+list_caches = '''
+import pathlib, sys
+root = pathlib.Path(sys.argv[1])
+print(*(folder.relative_to(root).as_posix() for folder in root.rglob("__pycache__")))
+'''
+package = meson.current_source_dir() / 'src/erpfast'
+caches = run_command(py, '-c', list_caches, package, check: true).stdout().split()
 
 install_subdir(
   'src/erpfast',

@@ -17,15 +17,15 @@ from tables import print_table
 
 from erpfast import simulate
 from erpfast._averages import AVERAGES
-from erpfast._data.conditions import Conditions
-from erpfast._data.questions import Contrast, Measure
+from erpfast._core.conditions import Conditions
+from erpfast._core.measures import Contrast, Measure
 from erpfast._denoisers import DENOISERS
-from erpfast._estimation.errors import find_region_waves, spread_of_samples
-from erpfast._estimation.estimate import estimate
-from erpfast._estimation.estimator import Estimator
-from erpfast._estimation.scoring import measured_samples, score_measures, weights_by_name
-from erpfast._io.from_mne import to_recording
-from erpfast._io.picks import name_region
+from erpfast._estimate.estimator import Estimator
+from erpfast._estimate.regions import find_region_waves, spread_of_samples
+from erpfast._estimate.scoring import measured_samples, score_measures, weights_by_name
+from erpfast._estimate.waveforms import estimate
+from erpfast._mne.from_mne import to_recording
+from erpfast._mne.picks import name_region
 from erpfast._stats.bands import BANDS, half_width
 from erpfast._stats.scores import SCORES
 

@@ -13,7 +13,7 @@ from scipy import stats
 
 import erpfast
 from erpfast._averages import rank_weights
-from erpfast._base.threads import single_threaded_blas
+from erpfast._core.threads import single_threaded_blas
 from erpfast._denoisers import sobi
 from erpfast._denoisers.wavelets import find_filters
 

@@ -19,7 +19,7 @@ from scipy import ndimage, sparse, stats
 from tables import print_table
 from threadpoolctl import threadpool_limits
 
-from erpfast._io.group_evokeds import channel_adjacency
+from erpfast._mne.group_evokeds import channel_adjacency
 from erpfast.stats import permutation_test
 
 N_PEOPLE, N_TIMES = 30, 250

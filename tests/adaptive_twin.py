@@ -93,8 +93,8 @@ def adaptive_means(x, labels):
 
         return block_means(rows) @ np.linalg.inv(block_means(basis))
 
-    loudness = np.maximum(1, power / scale.T**2 / 2)
-    spectrum = np.einsum("ic,ick->k", teaches * wide / loudness, slow_part(residuals) ** 2)
+    trial_power = np.maximum(1, power / scale.T**2 / 2)
+    spectrum = np.einsum("ic,ick->k", teaches * wide / trial_power, slow_part(residuals) ** 2)
     reaches = np.ceil(np.arange(n_slow) / 6).astype(int)
     smooth = np.array([spectrum[max(0, k - r) : k + r + 1].mean() for k, r in enumerate(reaches)])
     colour = np.sqrt(smooth / smooth.mean() + 0.001)

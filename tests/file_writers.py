@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
-from erpfast._io.reading import ReadOptions, read_file
+from erpfast._read import ReadOptions, read_file
 
 SFREQ = 100
 N_TIMES = 2000

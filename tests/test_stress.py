@@ -10,7 +10,7 @@ from helpers import noisy_trials, run_python
 from threadpoolctl import threadpool_info
 
 import erpfast
-from erpfast._base.threads import single_threaded_blas
+from erpfast._core.threads import single_threaded_blas
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs fork and signals")
 linux = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's memory limits")

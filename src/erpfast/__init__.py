@@ -1,6 +1,11 @@
 """Event-related potentials from noisy EEG and MEG trials, at about the cost of a mean."""
 
 from . import metrics, plot, simulate, stats
+from ._api.average import average
+from ._api.compare import compare
+from ._api.denoise import denoise
+from ._api.measure import measure
+from ._api.pseudo_trials import pseudo_trials
 from ._averages.adaptive import adaptive_mean
 from ._averages.ranked import (
     median,
@@ -12,15 +17,10 @@ from ._averages.ranked import (
 )
 from ._averages.tuning import tune
 from ._averages.weighted import weighted_mean
-from ._base.config import VERSION as _VERSION
-from ._base.config import show_config
+from ._core.config import VERSION as _VERSION
+from ._core.config import show_config
 from ._denoisers import EASA, ERPSUB, RegularizedSOBI, WaSDe, Wiener
-from ._io.reading import read_epochs
-from ._jobs.average import average
-from ._jobs.compare import compare
-from ._jobs.denoise import denoise
-from ._jobs.measure import measure
-from ._jobs.pseudo_trials import pseudo_trials
+from ._read import read_epochs
 from ._run.study import run_study
 
 __version__ = _VERSION

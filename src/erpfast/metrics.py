@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from ._base.arrays import as_real, as_trials, check_finite, check_trial_count
-from ._base.checks import check_times
-from ._base.types import Array, ArrayLike, MethodLike, Reduced
-from ._data.conditions import Conditions
-from ._data.recording import Recording
+from ._core.arrays import as_real, as_trials, check_finite, check_trial_count
+from ._core.checks import check_times
+from ._core.conditions import Conditions
+from ._core.flags import raise_flags
+from ._core.recording import Recording
+from ._core.types import Array, ArrayLike, MethodLike, Reduced
 from ._denoisers import Denoiser
-from ._estimation.convergence import convergence_track
-from ._estimation.estimate import estimate as estimate_conditions
-from ._estimation.estimate import raise_flags
-from ._estimation.estimator import Estimator
+from ._estimate.convergence import convergence_track
+from ._estimate.estimator import Estimator
+from ._estimate.waveforms import estimate as estimate_conditions
 
 __all__ = [
     "baseline_snr",
@@ -169,7 +169,7 @@ def plus_minus_noise(
     result = estimate_conditions(
         recording, every_trial, estimator, recording.channels.good, with_checks=False
     )
-    raise_flags(result)
+    raise_flags(result.flags)
     return result.waveforms[0].var(axis=-1, dtype=float)
 
 

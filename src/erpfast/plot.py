@@ -7,23 +7,24 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
-from ._base.arrays import take_channels
-from ._base.checks import check_option, generator
-from ._base.types import By, Label, MethodLike, Picks
+from ._api.compare import COLUMNS
+from ._api.denoise import denoise
+from ._api.inputs import open_region
+from ._core.arrays import take_channels
+from ._core.checks import check_option, generator
+from ._core.flags import raise_flags
+from ._core.types import By, Label, MethodLike, Picks
 from ._denoisers import DENOISERS, Denoiser
-from ._estimation.convergence import convergence_track
-from ._estimation.errors import find_region_waves, spread_of_samples
-from ._estimation.estimate import estimate, raise_flags
-from ._estimation.estimator import Estimator, short_name
-from ._estimation.scoring import weights_by_name
-from ._figures.quality import draw_convergence, draw_gains, draw_trial_images
-from ._figures.significance import draw_significance
-from ._figures.style import axes, figure_of, literal, new_figure, region_name
-from ._figures.waveforms import Curve, draw_curves
-from ._io.from_mne import load_epochs, read_channels
-from ._jobs.compare import COLUMNS
-from ._jobs.denoise import denoise
-from ._jobs.inputs import open_region
+from ._estimate.convergence import convergence_track
+from ._estimate.estimator import Estimator, short_name
+from ._estimate.regions import find_region_waves, spread_of_samples
+from ._estimate.scoring import weights_by_name
+from ._estimate.waveforms import estimate
+from ._mne.from_mne import load_epochs, read_channels
+from ._report.figures.quality import draw_convergence, draw_gains, draw_trial_images
+from ._report.figures.significance import draw_significance
+from ._report.figures.style import axes, figure_of, literal, new_figure, region_name
+from ._report.figures.waveforms import Curve, draw_curves
 from ._stats.bands import BANDS, half_width
 from ._stats.permutation_result import PermutationTest
 
@@ -95,7 +96,7 @@ def waveforms(
     result = estimate(
         recording, conditions, estimator, wanted, with_deviations=estimator.has_pseudo_trials
     )
-    raise_flags(result)
+    raise_flags(result.flags)
     (waves,) = find_region_waves(recording, conditions, estimator, result, [region], _REFITS, rng)
     assert waves.spread is not None
     spread = spread_of_samples(waves.spread, estimator, result)
@@ -222,7 +223,7 @@ def grand_average(result: StudyResult, measure: str, *, ax: Axes | None = None) 
     ax
         The axes to draw on. By default, those of a new figure.
     """
-    from ._figures import study
+    from ._report.figures import study
 
     group, drawn = _find_measure(result, measure)
     ax = axes(ax)
@@ -236,7 +237,7 @@ def topography(result: StudyResult, measure: str) -> Figure:
     EEG channels without positions get those of the 10-05 system, if their names are in it.
     The arguments are those of `grand_average`.
     """
-    from ._figures import study
+    from ._report.figures import study
 
     group, drawn = _find_measure(result, measure)
     infos = study.find_map_channels(group, drawn)
@@ -256,7 +257,7 @@ def scores(result: StudyResult, measure: str, *, ax: Axes | None = None) -> Figu
     A score that the tests leave out is hollow. Each condition and contrast gets a panel, unless
     ``ax`` is given. The arguments are those of `grand_average`.
     """
-    from ._figures import study
+    from ._report.figures import study
 
     _, drawn = _find_measure(result, measure)
     if ax is not None:
@@ -282,8 +283,8 @@ def significance(test: PermutationTest, *, ax: Axes | None = None) -> Figure:
 
 def _find_measure(result: StudyResult, measure: str) -> tuple[Group, list[GroupScores]]:
     # Imported here, since `import erpfast` should not pay for what only a study needs.
-    from ._figures import study
     from ._group.study_result import StudyResult
+    from ._report.figures import study
 
     if not isinstance(result, StudyResult):
         raise TypeError(f"result must come from erpfast.run_study; got {type(result).__name__}.")

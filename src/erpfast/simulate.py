@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ._base.arrays import as_real
-from ._base.checks import check_count, check_number, check_option, generator
-from ._base.types import Array, ArrayLike, Seed
+from ._core.arrays import as_real
+from ._core.checks import check_count, check_number, check_option, generator
+from ._core.types import Array, ArrayLike, Seed
 
 __all__ = ["noise", "peaks", "recording"]
 
@@ -180,8 +180,8 @@ def recording(
     times = np.arange(-50, 200) / sfreq
     place = (np.arange(n_channels)[:, None] + 0.5) / n_channels
 
-    def near(centre: Array | float, reach: float) -> Array:
-        return np.exp(-0.5 * ((place - centre) / reach) ** 2)
+    def near(centre: Array | float, width: float) -> Array:
+        return np.exp(-0.5 * ((place - centre) / width) ** 2)
 
     truth = 1e-6 * (
         near(0.9, 0.3) * peaks(times, 0.10, 0.018, 5)

@@ -5,9 +5,9 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, MappingView, Sequence
 from typing import TYPE_CHECKING, TypeGuard
 
-from ._base.optional import is_epochs, is_evoked
-from ._base.types import ArrayLike, Seed
-from ._io.group_evokeds import channel_adjacency, stack_evokeds
+from ._core.optional import is_epochs, is_evoked
+from ._core.types import ArrayLike, Seed
+from ._mne.group_evokeds import channel_adjacency, stack_evokeds
 from ._stats.permutation import permutation_test_of_arrays
 from ._stats.permutation_checks import Adjacency, as_matrix
 from ._stats.permutation_result import PermutationTest

@@ -23,7 +23,7 @@ from erpfast import (
 from erpfast._averages.jackknife import rank_degrees_of_freedom, rank_pseudo_trials
 from erpfast._averages.ranked import mean
 from erpfast._averages.weighted_influence import weighted_pseudo_trials
-from erpfast._base.errors import TooFewTrials
+from erpfast._core.errors import TooFewTrials
 
 every_average = pytest.mark.parametrize("average", RANKED)
 both = pytest.mark.parametrize("variance", ["residual", "total"])

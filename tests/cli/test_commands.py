@@ -10,10 +10,10 @@ from helpers import assert_close, make_epochs
 
 import erpfast
 from erpfast._cli import main
+from erpfast._group.file_names import output_names
 from erpfast._group.plan import Subject
 from erpfast._group.subject import own_seed
-from erpfast._io.file_names import output_names
-from erpfast._io.writing import whole_file
+from erpfast._group.writing import whole_file
 
 MEASURE = ["--measure", "P3:mean_amplitude:0.3:0.5:ch1,CH2"]
 

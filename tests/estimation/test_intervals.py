@@ -8,7 +8,7 @@ from scipy import stats
 from erpfast import measure, simulate
 from erpfast._stats.bands import half_width
 from erpfast._stats.intervals import percentile_interval
-from erpfast._stats.resampling import Spread
+from erpfast._stats.resampling import SamplingDistribution
 
 TIMES = np.arange(-10, 50) / 100
 WINDOW = (0.1, 0.4)
@@ -125,10 +125,10 @@ def test_bands_hold_the_truth_as_often_as_they_claim(rng, counts, is_refitted):
         groups = [rng.standard_normal((n, 40)).cumsum(axis=1)[:, 10:] for n in counts]
         groups = [x - x.mean(axis=1, keepdims=True) for x in groups]
         centred, freedom = tuple(x - x.mean(axis=0) for x in groups), np.subtract(counts, 1.0)
-        spread = Spread(freedom, centred)
+        spread = SamplingDistribution(freedom, centred)
         if is_refitted:
             drawn = [x[rng.integers(len(x), size=(100, len(x)))].mean(axis=1) for x in centred]
-            spread = Spread(freedom, bootstraps=np.array(drawn))
+            spread = SamplingDistribution(freedom, bootstraps=np.array(drawn))
         distance = np.abs(weights @ [x.mean(axis=0) for x in groups])
         pointwise, simultaneous = (
             distance <= half_width(spread, weights, band, rng)
@@ -142,6 +142,6 @@ def test_bands_hold_the_truth_as_often_as_they_claim(rng, counts, is_refitted):
 
 def test_a_wave_that_moves_as_one_needs_no_wider_band(rng):
     trials = rng.standard_normal((200, 1)) * np.linspace(1, 2, 50)
-    spread = Spread(np.array([199.0]), (trials - trials.mean(axis=0),))
+    spread = SamplingDistribution(np.array([199.0]), (trials - trials.mean(axis=0),))
     expected = stats.t.ppf(0.975, 199) * stats.sem(trials)
     np.testing.assert_allclose(half_width(spread, np.ones(1), "simultaneous", rng), expected, 0.07)

@@ -20,7 +20,7 @@ from file_writers import (
 )
 from scipy.io import savemat
 
-from erpfast._io.reading import trial_table
+from erpfast._mne.trial_table import trial_table
 
 TRIALS = microvolts(4, 2, 200)
 TIMES = np.arange(200) / 100 - 0.1

@@ -22,7 +22,8 @@ from file_writers import (
     write_table,
 )
 
-from erpfast._io.reading import find_bids_recordings, input_files, trial_table
+from erpfast._mne.trial_table import trial_table
+from erpfast._read import find_bids_recordings, input_files
 
 OWN = [(sample + 7, "Stimulus/S  1") for sample, _ in STIMULI]
 ROWS = [f"{sample / SFREQ}|0|{name}" for sample, name in STIMULI]

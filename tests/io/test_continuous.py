@@ -20,7 +20,7 @@ from file_writers import (
     write_fif,
 )
 
-from erpfast._io.reading import trial_table
+from erpfast._mne.trial_table import trial_table
 
 CODES = [(sample, 1 + i % 3) for i, (sample, _) in enumerate(STIMULI)]
 LINE = trigger_line(CODES)

@@ -19,7 +19,8 @@ from file_writers import (
 from helpers import make_epochs
 from scipy.io import savemat
 
-from erpfast._io.reading import input_files, trial_table
+from erpfast._mne.trial_table import trial_table
+from erpfast._read import input_files
 
 TRIALS = microvolts(4, 2, 50)
 

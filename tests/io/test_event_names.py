@@ -1,6 +1,6 @@
 import pytest
 
-from erpfast._io.event_names import default_conditions, event_called, events_tagged
+from erpfast._core.event_names import default_conditions, event_called, events_tagged
 
 LABELS = ["B1,3(11)", "B1,10(12)", "B2(21)", "B11(rare)", "press"]
 

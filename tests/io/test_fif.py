@@ -17,7 +17,7 @@ from file_writers import (
 )
 from helpers import make_epochs, run_python
 
-from erpfast._io.reading import fif_tags, first_parts, input_files
+from erpfast._read import fif_tags, first_parts, input_files
 
 FIFF = mne.io.constants.FIFF
 
@@ -50,7 +50,7 @@ def test_epochs_need_no_further_imports(tmp_path, rng):
     added = run_python(
         f"""
         import sys, mne
-        from erpfast._io.reading import ReadOptions, read_file
+        from erpfast._read import ReadOptions, read_file
         mne.read_epochs({str(tmp_path / "x-epo.fif")!r}, verbose="error")
         before = set(sys.modules)
         read_file({str(tmp_path / "x-epo.fif")!r}, ReadOptions())

@@ -3,7 +3,7 @@ import numpy as np
 import pandas as pd
 from file_writers import WINDOW, make_raw
 
-from erpfast._io.reading import trial_table
+from erpfast._mne.trial_table import trial_table
 
 EVENTS = np.array([[200, 0, 1], [300, 0, 2], [450, 0, 1], [500, 0, 9], [700, 0, 2]])
 

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 from file_writers import trigger_line
 
-from erpfast._io.reading.guards import Unusable
-from erpfast._io.reading.trigger_codes import Steps, decode
-from erpfast._io.reading.triggers import find_triggers
+from erpfast._read.guards import Unusable
+from erpfast._read.trigger_codes import Steps, decode
+from erpfast._read.triggers import find_triggers
 
 SEEDS = range(int(os.environ.get("ERPFAST_FUZZ", 150)))
 

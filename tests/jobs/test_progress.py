@@ -6,7 +6,7 @@ import pytest
 from helpers import make_epochs
 
 from erpfast import measure
-from erpfast._base import progress
+from erpfast._core import progress
 
 
 @pytest.fixture

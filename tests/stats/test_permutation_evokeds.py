@@ -4,7 +4,7 @@ import mne
 import numpy as np
 import pytest
 
-from erpfast._io.group_evokeds import channel_adjacency, placed_channels
+from erpfast._mne.group_evokeds import channel_adjacency, placed_channels
 from erpfast.stats import permutation_test
 
 NAMES = ["Fp1", "Fp2", "F3", "F4", "C3", "Cz", "C4", "P3", "P4", "Oz"]

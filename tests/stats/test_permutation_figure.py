@@ -2,7 +2,7 @@ import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 
-from erpfast._figures.significance import draw_significance
+from erpfast._report.figures.significance import draw_significance
 from erpfast._stats.permutation import permutation_test_of_arrays
 
 

@@ -2,9 +2,9 @@
 
 from dataclasses import replace
 
-from .._base.checks import check_option
-from .._base.types import MethodLike
-from .._data.method import Citation, Method
+from .._core.checks import check_option
+from .._core.method import Citation, Method
+from .._core.types import MethodLike
 from .adaptive import adaptive_mean, adaptive_means
 from .adaptive.settings import MIN_TRIALS
 from .jackknife import rank_degrees_of_freedom, rank_pseudo_trials

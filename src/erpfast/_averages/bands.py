@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._base.types import Array
+from .._core.types import Array
 
 
 def band_windows(n_cosines: int, first: float, ratio: float) -> Array:
@@ -16,10 +16,13 @@ def band_windows(n_cosines: int, first: float, ratio: float) -> Array:
     return np.where(distance < 1 - 1e-9, np.cos(np.pi / 2 * distance), 0)
 
 
-def running_mean(rows: Array, reach: Array | int) -> Array:
-    """The mean of the samples within ``reach`` of each, for values that are not negative."""
+def running_mean(rows: Array, half_width: Array | int) -> Array:
+    """The mean of the samples within ``half_width`` of each, for values that are not negative."""
     places = np.arange(rows.shape[-1])
-    first, stop = np.maximum(places - reach, 0), np.minimum(places + reach + 1, len(places))
+    first, stop = (
+        np.maximum(places - half_width, 0),
+        np.minimum(places + half_width + 1, len(places)),
+    )
     sums = np.zeros((*rows.shape[:-1], len(places) + 1))
     # From the far end, since spectra fall and small sums would be lost behind large ones.
     np.cumsum(rows[..., ::-1], axis=-1, out=sums[..., -2::-1])

@@ -6,8 +6,8 @@ from contextlib import suppress
 import numpy as np
 
 from .. import _kernels
-from .._base.errors import TooFewTrials
-from .._base.types import Array
+from .._core.errors import TooFewTrials
+from .._core.types import Array
 from .long_columns import CHUNK_VALUES, means_by_sorting
 from .rank_weights import RankWeights, Weighting
 from .selection import selected_means, suits_selection

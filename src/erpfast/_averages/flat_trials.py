@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from .._base.types import Array
+from .._core.types import Array
 
 # The amplitudes of live trials, put in order, rise in much smaller steps than this.
 _GAP = 3.0

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from .. import _kernels
-from .._base.arrays import as_trials, is_masked
-from .._base.notices import warn
-from .._base.types import Array, AverageFunction
+from .._core.arrays import as_trials, is_masked
+from .._core.flags import warn
+from .._core.types import Array, AverageFunction
 from .rank_slopes import degrees_of_freedom, influence_slopes
 from .rank_weights import Weighting
 from .ranked import weighting_of
@@ -82,8 +82,9 @@ def _awkward_pseudo_values(columns: Array, estimates: Array, weighting: Weightin
     counts = np.where(np.isfinite(estimates), n - np.isnan(values).sum(axis=1), 0)
     if n > 1 and (counts == 1).any():
         warn(
+            "one trial, so no error",
             f"{(counts == 1).sum()} sample(s) have one value left after omitting NaNs, which shows "
-            "no spread. Their error comes out as zero; do not report it."
+            "no spread. Their error comes out as zero; do not report it.",
         )
     pseudo = np.tile(estimates.astype(float)[:, None], n)
     for count in np.unique(counts[counts > 1]).tolist():

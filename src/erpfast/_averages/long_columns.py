@@ -5,8 +5,8 @@ from contextlib import suppress
 import numpy as np
 
 from .. import _kernels
-from .._base.errors import TooFewTrials
-from .._base.types import Array
+from .._core.errors import TooFewTrials
+from .._core.types import Array
 from .rank_weights import RankWeights, Weighting
 
 CHUNK_VALUES = 1 << 18  # copied at a time

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._base.arrays import as_real
-from .._base.checks import check_count, check_number
-from .._base.types import ArrayLike
+from .._core.arrays import as_real
+from .._core.checks import check_count, check_number
+from .._core.types import ArrayLike
 from . import rank_weights
 from .rank_weights import Weighting
 

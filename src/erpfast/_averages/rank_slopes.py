@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from .._base.types import Array
+from .._core.types import Array
 from . import rank_weights
 from .rank_weights import RankWeights, Weighting
 
@@ -75,8 +75,10 @@ def _normalised(weights: Array) -> Array:
 def _nearby_gaps(rank: float, n: int) -> Array:
     """A triangle over the gaps. It reaches as far as a value's rank varies between samples."""
     quantile = (rank + 1) / (n + 1)
-    reach = 0.5 + math.sqrt(n * quantile * (1 - quantile))  # the binomial SD, from the next gap on
-    return np.maximum(0, 1 - np.abs(np.arange(n - 1) + 0.5 - rank) / reach)
+    half_width = 0.5 + math.sqrt(
+        n * quantile * (1 - quantile)
+    )  # the binomial SD, from the next gap on
+    return np.maximum(0, 1 - np.abs(np.arange(n - 1) + 0.5 - rank) / half_width)
 
 
 def _calibrated(slopes: Array, shares: Array) -> Array:

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.arrays import check_trial_count
-from .._base.errors import TooFewTrials
-from .._base.notices import warn
-from .._base.types import Array
+from .._core.arrays import check_trial_count
+from .._core.errors import TooFewTrials
+from .._core.flags import warn
+from .._core.types import Array
 
 _MAX_SHORT = 1 << 13  # many sets of up to this many weights are remembered
 _MAX_REMEMBERED = 1 << 21  # and two sets of up to this many, at 16 MB each
@@ -68,7 +68,10 @@ class Weighting(NamedTuple):
         """The weights, with SciPy's warning if they leave nothing."""
         weights = self(n)
         if not weights.totals[0]:
-            warn(f"Mean of empty slice: proportiontocut cuts all {n} trials, so the result is NaN.")
+            warn(
+                "all trials trimmed",
+                f"Mean of empty slice: proportiontocut cuts all {n} trials, so the result is NaN.",
+            )
         return weights
 
     def if_defined(self, n: int) -> RankWeights | None:

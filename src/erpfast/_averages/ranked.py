@@ -7,9 +7,9 @@ from functools import partial
 
 import numpy as np
 
-from .._base.arrays import is_masked
-from .._base.checks import check_option
-from .._base.types import ArrayLike, AverageFunction, Axis, Reduced
+from .._core.arrays import is_masked
+from .._core.checks import check_option
+from .._core.types import ArrayLike, AverageFunction, Axis, Reduced
 from . import rank_settings
 from .rank_weights import Weighting
 from .reduction import NAN_POLICIES, Draws, reduce_sorted

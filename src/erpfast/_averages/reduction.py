@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.arrays import as_numbers, is_masked
-from .._base.checks import check_option
-from .._base.errors import TooFewTrials
-from .._base.notices import warn
-from .._base.types import Array, ArrayLike, Axis, Reduced
+from .._core.arrays import as_numbers, is_masked
+from .._core.checks import check_option
+from .._core.errors import TooFewTrials
+from .._core.flags import warn
+from .._core.types import Array, ArrayLike, Axis, Reduced
 from .columns import column_means
 from .rank_weights import Weighting
 
@@ -130,4 +130,4 @@ def _warn_too_small(cause: str) -> None:
         from scipy.stats._axis_nan_policy import SmallSampleWarning as category
     except ImportError:
         category = RuntimeWarning
-    warn(f"{cause}; its average is NaN.", category)
+    warn("nothing to average", f"{cause}; its average is NaN.", category)

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._base.arrays import as_trials, reciprocal
-from .._base.types import Array, ArrayLike
-from .._data.loudness import typical_power
+from .._core.arrays import as_trials, reciprocal
+from .._core.trial_power import typical_power
+from .._core.types import Array, ArrayLike
 
 _EEG_LIMITS = (100, 150, 200)  # µV, peak to peak
 _RELATIVE_LIMITS = (2, 3, 5)  # times the peak to peak of a clean trial on that channel

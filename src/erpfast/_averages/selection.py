@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .. import _kernels
-from .._base.types import Array
+from .._core.types import Array
 from .rank_weights import RankWeights
 
 _MIN_TRIALS = 1280  # fewer are sorted as quickly
@@ -35,9 +35,9 @@ def selected_means(values: Array, weights: RankWeights, draws: Array | None) -> 
     quantiles = [(rank + 0.5) / n for rank in (first, last)]
     spreads = [math.sqrt(quantile * (1 - quantile)) for quantile in quantiles]
 
-    # A sample of s leaves 2 n reach / sqrt(s) candidates. This s makes the cost of both least.
-    reach = _REACH * (sum(spreads) if last - first > 1 else spreads[0])
-    size = math.ceil((_CANDIDATE_COST * n * reach) ** (2 / 3))
+    # A sample of s leaves 2 n half_width / sqrt(s) candidates. This s makes the cost of both least.
+    half_width = _REACH * (sum(spreads) if last - first > 1 else spreads[0])
+    size = math.ceil((_CANDIDATE_COST * n * half_width) ** (2 / 3))
     brackets = []
     for quantile, spread in zip(quantiles, spreads, strict=True):
         margin = _REACH * spread * math.sqrt(size * (1 - size / n))

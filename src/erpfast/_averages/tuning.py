@@ -8,9 +8,9 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from .._base.arrays import as_trials, check_finite
-from .._base.checks import check_option, check_times, generator
-from .._base.types import Array, ArrayLike, AverageFunction, MethodLike, Reduced, Seed
+from .._core.arrays import as_trials, check_finite
+from .._core.checks import check_option, check_times, generator
+from .._core.types import Array, ArrayLike, AverageFunction, MethodLike, Reduced, Seed
 from . import rank_weights
 from .ranked import median, tanh_mean, tl_mean, trim_mean, winsorized_mean
 

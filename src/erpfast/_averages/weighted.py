@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _kernels
-from .._base.arrays import as_trials, check_finite
-from .._base.checks import check_option
-from .._base.notices import warn
-from .._base.types import Array, ArrayLike
+from .._core.arrays import as_trials, check_finite
+from .._core.checks import check_option
+from .._core.flags import warn
+from .._core.types import Array, ArrayLike
 from .flat_trials import find_flat_trials
 from .ranked import mean
 
@@ -102,7 +102,8 @@ def _weigh_extreme_values(rows: Array, residual: bool) -> tuple[Array, Array]:
 def _warn_of_flat_trials(flat: Array) -> None:
     channel, trial = np.argwhere(flat)[0]
     warn(
+        "flat trials",
         f"weighted_mean gave no weight to {flat.any(axis=0).sum()} flat or saturated "
         f"trial(s) on {flat.any(axis=1).sum()} channel(s), such as trial {trial} on "
-        f"channel {channel}. Check them, or mark the channel as bad."
+        f"channel {channel}. Check them, or mark the channel as bad.",
     )

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from .. import _kernels
-from .._base.arrays import as_trials, reciprocal
-from .._base.notices import warn
-from .._base.threads import single_threaded_blas
-from .._base.types import Array, ArrayLike, AverageFunction
+from .._core.arrays import as_trials, reciprocal
+from .._core.flags import warn
+from .._core.threads import single_threaded_blas
+from .._core.types import Array, ArrayLike, AverageFunction
 from .jackknife import spread_factor
 from .weighted import fit_weights
 
@@ -31,8 +31,9 @@ def weighted_pseudo_trials(trials: ArrayLike, *, variance: str = "residual") -> 
     counts = n - fit.flat.sum(axis=1)
     if n > 1 and (counts == 1).any():
         warn(
+            "one trial, so no error",
             f"{(counts == 1).sum()} channel(s) have one trial that is not flat, which shows no "
-            "spread. Their error comes out as zero; do not report it."
+            "spread. Their error comes out as zero; do not report it.",
         )
     pseudo = np.empty(data.shape, data.dtype)
 

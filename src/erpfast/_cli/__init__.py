@@ -5,7 +5,7 @@ import sys
 import threading
 from collections.abc import Sequence
 
-from .._base.errors import one_line
+from .._core.errors import one_line
 from .arguments import build_parser
 from .commands import COMMANDS
 

@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from .._averages import AVERAGES
-from .._base.checks import check_band, check_count, check_option, check_window
-from .._base.config import VERSION
-from .._base.types import Polarity
-from .._data.questions import Measure
+from .._core.checks import check_band, check_count, check_option, check_window
+from .._core.config import VERSION
+from .._core.measures import Measure
+from .._core.types import Polarity
 from .._denoisers import DENOISERS
 from .._group.plan import MAX_JOBS
 from .._stats.resampling import MAX_BOOTSTRAPS

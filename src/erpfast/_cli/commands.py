@@ -6,12 +6,12 @@ They import what they need, so that none pays for another's start-up.
 from argparse import Namespace
 from collections.abc import Callable
 
-from .._base.notices import gathering_warnings
-from .._base.optional import require
-from .._base.progress import print_beside_progress
-from .._data.questions import Contrast
+from .._core.flags import collecting_flags
+from .._core.measures import Contrast
+from .._core.optional import require
+from .._core.progress import print_beside_progress
 from .._group.plan import Analysis
-from .._io.reading import ReadOptions, read_file
+from .._read import ReadOptions, read_file
 from .._report.wording import counted
 
 _COMPARE_LEGEND = """
@@ -67,9 +67,9 @@ def average(arguments: Namespace) -> int:
 
 
 def compare(arguments: Namespace) -> int:
-    from .._jobs.compare import compare
+    from .._api.compare import compare
 
-    with gathering_warnings() as messages, require("mne").use_log_level("error"):
+    with collecting_flags() as messages, require("mne").use_log_level("error"):
         reading = read_file(arguments.file, _read_options(arguments))
         try:
             table = compare(
@@ -85,7 +85,7 @@ def compare(arguments: Namespace) -> int:
         table.to_string(index=False, float_format="{:.2f}".format, formatters=seconds, na_rep="?")
     )
     print(_COMPARE_LEGEND)
-    for message in (*(f"{arguments.file}: {note}" for note in reading.notes), *messages):
+    for message in (*(f"{arguments.file}: {note}" for note in reading.notes), *map(str, messages)):
         _tell("warning", message)
     return 0
 

@@ -1,8 +1,8 @@
 """Denoisers are fitted to trials and filter any waveform. A new one needs a file and a row here."""
 
 from .._averages import IVANNIKOV
-from .._base.checks import check_option
-from .._data.method import Citation, Method
+from .._core.checks import check_option
+from .._core.method import Citation, Method
 from .base import Denoiser
 from .easa import EASA
 from .erpsub import ERPSUB

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar, overload
 
 import numpy as np
 
-from .._base.arrays import as_real, as_trials, check_finite, check_trial_axes
-from .._base.labels import encode_labels
-from .._base.optional import is_epochs, is_evoked
-from .._base.threads import single_threaded_blas
-from .._base.types import Array, ArrayLike
-from .._data.loudness import Loudness
+from .._core.arrays import as_real, as_trials, check_finite, check_trial_axes
+from .._core.labels import encode_labels
+from .._core.optional import is_epochs, is_evoked
+from .._core.threads import single_threaded_blas
+from .._core.trial_power import TrialPower
+from .._core.types import Array, ArrayLike
 from .gross_trials import leave_out_gross_trials
 from .named_channels import channels_to_fit, filter_by_name, values_by_name
 
@@ -49,9 +49,9 @@ class Denoiser(ABC):
     @abstractmethod
     def _transform(self, trials: Array) -> Array: ...
 
-    def _first_pass(self, trials: Array, labels: Array) -> tuple[Loudness, dict[str, object]]:
+    def _first_pass(self, trials: Array, labels: Array) -> tuple[TrialPower, dict[str, object]]:
         """How loud the trials are, and what else of that pass `_fit` can take as keywords."""
-        return Loudness.of(trials), {}
+        return TrialPower.of(trials), {}
 
     def _chosen_settings(self) -> dict[str, float]:
         """The settings that the fit chose by cross-validation."""
@@ -99,8 +99,8 @@ class Denoiser(ABC):
         labels = encode_labels(y, len(trials), "y")[1]
         given: dict[str, object] = {}
         if not self._withstands_artifacts:
-            loudness, given = self._first_pass(trials, labels)
-            kept = leave_out_gross_trials(loudness, type(self).__name__)
+            trial_power, given = self._first_pass(trials, labels)
+            kept = leave_out_gross_trials(trial_power, type(self).__name__)
             if not kept.all():
                 check_finite(trials, "X")
                 trials, labels = trials[kept], np.unique(labels[kept], return_inverse=True)[1]

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _kernels
-from .._base.arrays import check_finite
-from .._base.errors import TooFewTrials
-from .._base.types import Array
-from .._data.loudness import Loudness
+from .._core.arrays import check_finite
+from .._core.errors import TooFewTrials
+from .._core.trial_power import TrialPower
+from .._core.types import Array
 
 
 def stratified_folds(labels: Array, n_folds: int, rng: "np.random.Generator") -> Array:
@@ -60,7 +60,7 @@ class Summary:
             trials, groups=groups, n_groups=shape[0] * shape[1]
         )
         check_finite(trials, "X", variances)
-        self.loudness = Loudness(variances, offsets, np.isfinite(variances))
+        self.trial_power = TrialPower(variances, offsets, np.isfinite(variances))
         sums -= sums.mean(axis=2, keepdims=True)
         self.magnitude = np.sqrt((offsets**2 + variances).mean(axis=1))
         self.deviation = np.sqrt(variances.mean(axis=1))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._averages.bands import band_windows
-from .._base.types import Array
+from .._core.types import Array
 
 
 def dct(rows: Array) -> Array:

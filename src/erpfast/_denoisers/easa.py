@@ -5,9 +5,9 @@ from typing import Self
 import numpy as np
 
 from .. import _kernels
-from .._base.arrays import as_trials, check_finite
-from .._base.checks import check_count, check_number
-from .._base.types import Array, ArrayLike
+from .._core.arrays import as_trials, check_finite
+from .._core.checks import check_count, check_number
+from .._core.types import Array, ArrayLike
 from .base import Denoiser
 from .conditions import Summary, condition_weights
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .._base.checks import check_channel_count, check_count, generator
-from .._base.notices import warn
-from .._base.types import Array, Seed
-from .._data.loudness import Loudness
+from .._core.checks import check_channel_count, check_count, generator
+from .._core.flags import warn
+from .._core.trial_power import TrialPower
+from .._core.types import Array, Seed
 from .conditions import ConditionMoments, Summary, stratified_folds
 from .spatial import SpatialDenoiser
 from .whitening import Whitening, inverse_root
@@ -51,9 +51,9 @@ class ERPSUB(SpatialDenoiser):
         self.n_components = n_components
         self.random_state = random_state
 
-    def _first_pass(self, trials: Array, labels: Array) -> tuple[Loudness, dict[str, object]]:
+    def _first_pass(self, trials: Array, labels: Array) -> tuple[TrialPower, dict[str, object]]:
         summary = self._summarise(trials, labels)
-        return summary.loudness, {"summary": summary}
+        return summary.trial_power, {"summary": summary}
 
     def _summarise(self, trials: Array, labels: Array) -> Summary:
         check_channel_count(trials.shape[1], "ERPSUB")
@@ -76,8 +76,9 @@ class ERPSUB(SpatialDenoiser):
             n_components = int(_losses(summary, scatter, whitening, weights).argmin())
             if n_components == 0:
                 warn(
+                    "the denoiser found no response",
                     "ERPSUB found no response: zeros predicted held-out trials better than any "
-                    "component. What it keeps may be noise. Check the events, or use more trials."
+                    "component. What it keeps may be noise. Check the events, or use more trials.",
                 )
             n_components = max(n_components, _MIN_COMPONENTS)
         self._keep(whitening, _axes(whitening.forward @ conditions.means, weights), n_components)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from .._base.notices import warn
-from .._base.types import Array
-from .._data.loudness import Loudness
+from .._core.flags import warn
+from .._core.trial_power import TrialPower
+from .._core.types import Array
 
 # In multiples of the median trial's power. Ordinary blinks reach a few hundred at the front of
 # the head, and the published methods are meant to take those.
@@ -13,9 +13,11 @@ _GROSS_ON_ONE_CHANNEL = 5000
 _TRIALS_NAMED = 5
 
 
-def leave_out_gross_trials(loudness: Loudness, denoiser: str, rows: Array | None = None) -> Array:
+def leave_out_gross_trials(
+    trial_power: TrialPower, denoiser: str, rows: Array | None = None
+) -> Array:
     """Return which trials to fit to, at least half, and warn of the rest by their ``rows``."""
-    power = loudness.relative_power(0.5)
+    power = trial_power.relative_power(0.5)
     excess = np.maximum(
         power.mean(axis=0) / _GROSS_OVERALL, power.max(axis=0) / _GROSS_ON_ONE_CHANNEL
     )
@@ -24,7 +26,8 @@ def leave_out_gross_trials(loudness: Loudness, denoiser: str, rows: Array | None
         gross = np.flatnonzero(~kept) if rows is None else rows[~kept]
         more = ", ..." if len(gross) > _TRIALS_NAMED else ""
         warn(
+            "the denoiser was fitted without some trials",
             f"{denoiser} was fitted without {len(gross)} of {len(kept)} trials, which hold gross "
-            f"artifacts (trial {', '.join(map(str, gross[:_TRIALS_NAMED]))}{more})."
+            f"artifacts (trial {', '.join(map(str, gross[:_TRIALS_NAMED]))}{more}).",
         )
     return kept

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
-from .._base.notices import warn
-from .._base.optional import is_epochs, is_evoked
-from .._base.types import Array, ArrayLike
-from .._data.recording import Channels
-from .._io.from_mne import load_epochs, read_channels, read_constraints
-from .._io.picks import find_channel, places_of
+from .._core.flags import warn
+from .._core.optional import is_epochs, is_evoked
+from .._core.recording import Channels
+from .._core.types import Array, ArrayLike
+from .._mne.from_mne import load_epochs, read_channels, read_constraints
+from .._mne.picks import find_channel, places_of
 
 if TYPE_CHECKING:
     import mne
@@ -39,11 +39,15 @@ def fitted_channels(channels: Channels, names: Sequence[str] | None, n_fitted: i
     places = places_of([own for own in spelled.values() if own], channels)
     if bad := [channels.names[place] for place in places if channels.bad[place]]:
         warn(
+            "the denoiser uses bad channels",
             f"denoiser was fitted to channels that are marked as bad here: {', '.join(bad)}. "
-            "It may spread their noise, so fit it again without them."
+            "It may spread their noise, so fit it again without them.",
         )
     if unseen := [channels.names[place] for place in np.setdiff1d(channels.good, places)]:
-        warn(f"denoiser was not fitted to the channels {', '.join(unseen)}, and leaves them as is.")
+        warn(
+            "channels not denoised",
+            f"denoiser was not fitted to the channels {', '.join(unseen)}, and leaves them as is.",
+        )
     return places
 
 

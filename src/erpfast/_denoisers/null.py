@@ -3,7 +3,7 @@
 import numpy as np
 
 from .. import _kernels
-from .._base.types import Array
+from .._core.types import Array
 
 _BUFFER_VALUES = 1 << 20
 _BINS = 4096

@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import _kernels
-from .._base.checks import check_channel_count, check_count, check_number, generator
-from .._base.errors import TooFewTrials
-from .._base.notices import warn
-from .._base.types import Array, Seed
+from .._core.checks import check_channel_count, check_count, check_number, generator
+from .._core.errors import TooFewTrials
+from .._core.flags import warn
+from .._core.types import Array, Seed
 from .conditions import ConditionMoments, Summary, stratified_folds
 from .spatial import SpatialDenoiser
 from .whitening import Whitening, inverse_root
@@ -111,9 +111,10 @@ class RegularizedSOBI(SpatialDenoiser):
         unmixing, sines = separate(covariances, np.array([self.regularization_]), tol)
         if sines[0] > tol:
             warn(
+                "the denoiser did not converge",
                 f"RegularizedSOBI did not converge: after {_MAX_SWEEPS} sweeps the largest "
                 f"rotation had a sine of {sines[0]:.2g}, and tol={tol:g}. "
-                "Raise tol, or use fewer channels."
+                "Raise tol, or use fewer channels.",
             )
         self.snr_ = covariances.snr(unmixing[0])
         self._keep(moments.whitening, unmixing[0], n_components)

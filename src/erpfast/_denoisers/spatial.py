@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._base.threads import each_chunk
-from .._base.types import Array, ArrayLike
+from .._core.threads import each_chunk
+from .._core.types import Array, ArrayLike
 from .base import Denoiser
 from .whitening import Whitening
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from .. import _kernels
-from .._base.arrays import check_finite
-from .._base.checks import check_count, check_number, check_option, generator
-from .._base.types import Array, Seed
+from .._core.arrays import check_finite
+from .._core.checks import check_count, check_number, check_option, generator
+from .._core.types import Array, Seed
 from .base import Denoiser
 from .null import computed_quantiles, sampled_quantiles
 from .wavelets import Transform, find_filters

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.types import Array
+from .._core.types import Array
 
 
 def spline_filters(order: int) -> list[Array]:

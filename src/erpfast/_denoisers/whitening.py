@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._base.types import Array
+from .._core.types import Array
 
 # Saving as float32 fills a null direction with rounding noise of about a tenth of this.
 _PRECISION = 1e-6

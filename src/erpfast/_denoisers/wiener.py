@@ -6,12 +6,12 @@ from .. import _kernels
 from .._averages.adaptive import adaptive_means
 from .._averages.adaptive.settings import MIN_TRIALS
 from .._averages.bands import running_mean
-from .._base.arrays import check_trial_count, reciprocal
-from .._base.checks import check_channel_count
-from .._base.labels import rows_by_code
-from .._base.threads import CHUNK_VALUES, each_chunk
-from .._base.types import Array
-from .._data.constraints import guess_baseline
+from .._core.arrays import check_trial_count, reciprocal
+from .._core.checks import check_channel_count
+from .._core.constraints import guess_baseline
+from .._core.labels import rows_by_code
+from .._core.threads import CHUNK_VALUES, each_chunk
+from .._core.types import Array
 from .base import Denoiser
 from .conditions import condition_weights
 from .cosine_bands import Bands, dct, idct
@@ -183,13 +183,13 @@ def _design(means: Array, noise: Array) -> tuple[Array, Array, Array]:
     roots = np.sqrt(values + (_LOADING * values.mean() or 1))[:, None]
     whiten, colour = vectors.T / roots, vectors.T * roots
 
-    def signal_to_noise(waves: Array, reach: int) -> tuple[Array, Array, Array]:
+    def signal_to_noise(waves: Array, half_width: int) -> tuple[Array, Array, Array]:
         """In the noise's principal components, and in those of the whitened waves."""
         white = np.hstack(list(whiten @ waves))
         turn = np.linalg.eigh(white @ white.T)[1].T
         filters, patterns = np.array([whiten, turn @ whiten]), np.array([colour, turn @ colour])
         power = np.square(filters @ waves[:, None]).sum(axis=0)
-        smooth = running_mean(running_mean(power, reach), reach)
+        smooth = running_mean(running_mean(power, half_width), half_width)
         floor = np.maximum(np.sum(filters @ noise * filters, axis=2, keepdims=True), _LEAST_NOISE)
         return filters, patterns, smooth / floor
 

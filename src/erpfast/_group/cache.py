@@ -17,22 +17,23 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from .._base.config import VERSION
-from .._base.types import Array
-from .._data.conditions import Conditions
-from .._data.constraints import Constraints, Projection
-from .._data.estimate import Deviations, Estimate, Flag
-from .._data.questions import Contrast, Region
-from .._data.recording import Channels, Recording
-from .._estimation.scoring import Score
-from .._io.reading import input_files
-from .._io.stored_evoked import StoredEvoked
-from .._io.writing import whole_file
+from .._core.conditions import Conditions
+from .._core.config import VERSION
+from .._core.constraints import Constraints, Projection
+from .._core.estimate import Deviations, Estimate
+from .._core.flags import Flag
+from .._core.measures import Contrast, Region
+from .._core.recording import Channels, Recording
+from .._core.types import Array
+from .._estimate.scoring import Score
+from .._read import input_files
 from .plan import Analysis, Subject
 from .query import Query
 from .results import Fit, Measured, Quality, SubjectAverages, SubjectResult
 from .selecting import find_column
+from .stored_evoked import StoredEvoked
 from .survey import Survey
+from .writing import whole_file
 
 _KINDS: dict[str, type] = {
     kind.__name__: kind

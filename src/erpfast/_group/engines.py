@@ -24,10 +24,10 @@ from functools import partial
 from typing import TYPE_CHECKING, ParamSpec, TypeVar
 
 from .. import _kernels
-from .._base.errors import one_line
-from .._base.optional import require
-from .._base.progress import print_beside_progress, without_progress
-from .._base.threads import single_threaded_blas
+from .._core.errors import one_line
+from .._core.optional import require
+from .._core.progress import print_beside_progress, without_progress
+from .._core.threads import single_threaded_blas
 from .results import Failure
 from .subject import Done, Task, analyse_subject
 

@@ -9,10 +9,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._base.errors import one_line
-from .._base.notices import gathering_warnings, warn
-from .._base.types import Array
-from .._io.group_evokeds import channel_adjacency, placed_channels
+from .._core.errors import one_line
+from .._core.flags import collecting_flags, warn
+from .._core.types import Array
+from .._mne.group_evokeds import channel_adjacency, placed_channels
 from .._stats.permutation import permutation_test_of_arrays
 from .._stats.permutation_result import PermutationTest
 from .grand import GrandAverage, Member
@@ -49,7 +49,7 @@ def test_everywhere(
     info = grand.template().info
     for contrast in plan.analysis.contrasts:
         members = grand.people.get(contrast.name, [])
-        with gathering_warnings() as shared_notes:
+        with collecting_flags() as shared_notes:
             waves, channels = _complete_waves(members, contrast.name, info)
             adjacency = _find_neighbours(info)[channels][:, channels]
         group_of = np.array([groups.get(member.subject.stem, "") for member in members])
@@ -58,7 +58,7 @@ def test_everywhere(
             samples[pair] = [waves[group_of == name] for name in pair]
         for compared, sample in samples.items():
             test = None
-            with gathering_warnings() as notes:
+            with collecting_flags() as notes:
                 try:
                     test = permutation_test_of_arrays(
                         *sample,
@@ -69,18 +69,23 @@ def test_everywhere(
                         random_state=plan.analysis.random_state,
                     )
                 except ValueError as error:
-                    warn(f"The test could not be made: {one_line(error)}")
-            yield Everywhere(contrast.name, session, compared, test, (*shared_notes, *notes))
+                    warn("study", f"The test could not be made: {one_line(error)}")
+            yield Everywhere(
+                contrast.name, session, compared, test, tuple(map(str, (*shared_notes, *notes)))
+            )
 
 
 def _find_neighbours(info: mne.Info) -> csr_array:
-    with gathering_warnings():  # its advice is for callers who have the Evokeds in hand
+    with collecting_flags():  # its advice is for callers who have the Evokeds in hand
         adjacency = channel_adjacency(info)
     placed = placed_channels(info)
     unplaced = [name for name in info["ch_names"] if not placed or name not in placed["ch_names"]]
     if unplaced and len(info["ch_names"]) > 1:
         names = ", ".join(unplaced) if placed else "any channel"
-        warn(f"No position is known for {names}, so each was tested with no neighbouring channels.")
+        warn(
+            "study",
+            f"No position is known for {names}, so each was tested with no neighbouring channels.",
+        )
     return adjacency
 
 
@@ -108,9 +113,9 @@ def _complete_waves(members: Sequence[Member], name: str, info: mne.Info) -> tup
                 wave[rows] = evoked.interpolate_bads(origin=_HEAD_CENTRE, verbose="error").data
                 bad[rows] = False
         if mended:
-            warn(f"Bad channels were interpolated for this test, in {'; '.join(mended)}.")
+            warn("study", f"Bad channels were interpolated for this test, in {'; '.join(mended)}.")
     is_kept = ~is_bad.any(axis=0)
     if not is_kept.all():
         lost = ", ".join(names[~is_kept])
-        warn(f"The test leaves out {lost}: bad in someone, and impossible to interpolate.")
+        warn("study", f"The test leaves out {lost}: bad in someone, and impossible to interpolate.")
     return waves[:, is_kept], np.flatnonzero(is_kept)

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._base.labels import bare_name
-from .._base.types import Array
-from .._data.recording import Channels
-from .._io.to_mne import to_evoked
+from .._core.labels import bare_name
+from .._core.recording import Channels
+from .._core.types import Array
+from .._mne.to_mne import to_evoked
 from .plan import Subject
 from .results import NOT_VOLTS, SubjectAverages, SubjectResult
 

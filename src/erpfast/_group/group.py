@@ -9,8 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
-from .._base.config import VERSION
-from .._base.labels import label_name
+from .._core.config import VERSION
+from .._core.labels import label_name
 from .._stats.group_tests import far_from_the_rest
 from .everywhere import Everywhere, test_everywhere
 from .grand import GrandAverage

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._base.types import Array
-from .._data.questions import Contrast
-from .._estimation.errors import RegionWaves, find_region_waves
-from .._estimation.scoring import Score, measured_samples, score_measures, weights_by_name
-from .._io.picks import name_region
+from .._core.measures import Contrast
+from .._core.types import Array
+from .._estimate.regions import RegionWaves, find_region_waves
+from .._estimate.scoring import Score, measured_samples, score_measures, weights_by_name
+from .._mne.picks import name_region
 from .._stats.scores import SCORES
 from .plan import Analysis
 from .results import Fit, Measured, SubjectAverages, SubjectResult

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, TypeAlias
 
-from .._base.types import Window
-from .._data.questions import Contrast, Measure
-from .._estimation.estimator import Estimator
-from .._io.reading import ReadOptions
+from .._core.measures import Contrast, Measure
+from .._core.types import Window
+from .._estimate.estimator import Estimator
+from .._read import ReadOptions
 
 if TYPE_CHECKING:
     import mne

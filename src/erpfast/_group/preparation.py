@@ -8,17 +8,17 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._base.errors import one_line
-from .._base.notices import gathering_warnings, warn
-from .._base.types import Array, Window
-from .._data.constraints import baseline_samples, is_baselined
-from .._data.loudness import Loudness
-from .._data.recording import Recording
-from .._io.from_mne import load_epochs, read_channels, read_constraints, to_recording
-from .._io.picks import empty_evoked, find_channel
-from .._io.reading import read_file
-from .._io.stored_evoked import StoredEvoked
+from .._core.constraints import baseline_samples, is_baselined
+from .._core.errors import one_line
+from .._core.flags import collecting_flags, warn
+from .._core.recording import Recording
+from .._core.trial_power import TrialPower
+from .._core.types import Array, Window
+from .._mne.from_mne import load_epochs, read_channels, read_constraints, to_recording
+from .._mne.picks import empty_evoked, find_channel
+from .._read import read_file
 from .plan import Analysis, Preparation, Run, Subject
+from .stored_evoked import StoredEvoked
 
 if TYPE_CHECKING:
     import mne
@@ -40,7 +40,7 @@ def prepare(subject: Subject, analysis: Analysis) -> Prepared:
     runs, notes, was_continuous = _read(subject, analysis)
     unknown: tuple[str, ...] = ()
     preparation = analysis.preparation
-    with gathering_warnings() as more_notes:
+    with collecting_flags() as more_notes:
         if preparation is not None:
             if preparation.window is not None:
                 for epochs in runs:
@@ -55,7 +55,7 @@ def prepare(subject: Subject, analysis: Analysis) -> Prepared:
                 _subtract_baseline(epochs, preparation.baseline)
         recording = _with_run_names(to_recording(*runs), runs, subject.runs)
         is_usable = _find_usable(recording, preparation)
-    recording = replace(recording, notes=(*notes, *more_notes))
+    recording = replace(recording, notes=(*notes, *map(str, more_notes)))
     template = StoredEvoked(empty_evoked(runs[0], recording.channels, None))
     return Prepared(recording, template, is_usable, was_continuous, unknown)
 
@@ -102,17 +102,21 @@ def _make_alike(runs: Sequence[mne.BaseEpochs]) -> None:
     if not shared:
         raise ValueError("its runs share no channel, so they cannot be joined.")
     if lacking := sorted({name for name, _ in set.union(*kinds)} - shared):
-        warn(f"some of its runs lack the channels {', '.join(lacking)}, which are left out.")
+        warn(
+            "study", f"some of its runs lack the channels {', '.join(lacking)}, which are left out."
+        )
     names = [name for name in first.ch_names if name in shared]
     for epochs in runs:
         if epochs.ch_names != names:
             epochs.reorder_channels(names)
 
-    is_finite = np.hstack([Loudness.of(run.get_data(copy=False)).is_finite for run in runs])
+    is_finite = np.hstack([TrialPower.of(run.get_data(copy=False)).is_finite for run in runs])
     marked = {name for run in runs for name in run.info["bads"]}
     mostly_nan = [n for n, ok in zip(names, is_finite.mean(axis=1), strict=True) if ok < _MOSTLY]
     if unmarked := [name for name in mostly_nan if name not in marked]:
-        warn(f"the channels {', '.join(unmarked)} are NaN in most trials, and count as bad.")
+        warn(
+            "study", f"the channels {', '.join(unmarked)} are NaN in most trials, and count as bad."
+        )
     for epochs in runs:
         epochs.info["bads"] = [name for name in names if name in marked or name in unmarked]
 
@@ -164,11 +168,13 @@ def _with_run_names(
 def _find_usable(recording: Recording, preparation: Preparation | None) -> Array:
     if preparation is None:
         return np.ones(len(recording.trials), bool)
-    assert recording.loudness is not None
+    assert recording.trial_power is not None
     good = recording.channels.good
-    is_usable = np.asarray(recording.loudness.is_finite[good].all(axis=0))
+    is_usable = np.asarray(recording.trial_power.is_finite[good].all(axis=0))
     if not is_usable.all():
-        warn(f"{(~is_usable).sum()} of {len(is_usable)} trials hold NaN, and are left out.")
+        warn(
+            "study", f"{(~is_usable).sum()} of {len(is_usable)} trials hold NaN, and are left out."
+        )
     if preparation.reject is not None:
         eeg = good[recording.channels.types[good] == "eeg"]
         if not len(eeg):

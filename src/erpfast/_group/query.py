@@ -17,8 +17,8 @@ from numbers import Real
 
 import numpy as np
 
-from .._base.labels import is_missing, label_name
-from .._base.types import Array
+from .._core.labels import is_missing, label_name
+from .._core.types import Array
 
 MAX_LENGTH = 10_000  # characters
 MAX_DEPTH = 50

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._base.types import Array
-from .._data.conditions import Conditions
-from .._data.estimate import Estimate
-from .._data.questions import Contrast, Region
-from .._data.recording import Channels, Recording
-from .._estimation.scoring import Score
-from .._io.stored_evoked import StoredEvoked
-from .._io.to_mne import combine, to_evoked
+from .._core.conditions import Conditions
+from .._core.estimate import Estimate
+from .._core.measures import Contrast, Region
+from .._core.recording import Channels, Recording
+from .._core.types import Array
+from .._estimate.scoring import Score
+from .._mne.to_mne import combine, to_evoked
+from .stored_evoked import StoredEvoked
 from .survey import Survey
 
 if TYPE_CHECKING:

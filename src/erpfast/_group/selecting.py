@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._base.notices import gathering_warnings, warn
-from .._base.types import Array
-from .._data.conditions import Conditions, find_conditions, trials_of
-from .._data.questions import Contrast
-from .._data.recording import Recording
-from .._io.event_names import default_conditions, event_called
-from .._io.picks import find_channel
-from .._io.selection import events_meant, pool_tags
+from .._core.conditions import Conditions, find_conditions, trials_of
+from .._core.event_names import default_conditions, event_called
+from .._core.flags import collecting_flags, warn
+from .._core.measures import Contrast
+from .._core.recording import Recording
+from .._core.types import Array
+from .._mne.picks import find_channel
+from .._mne.selection import events_meant, pool_tags
 from .plan import Analysis, ConditionRule, PlanError, Property
 from .preparation import Prepared
 from .query import Query, QueryError
@@ -35,7 +35,7 @@ def select_trials(
 ) -> Selection:
     """``whole_names`` are events of other subjects, which are therefore not to be read as tags."""
     recording, events = prepared.recording, prepared.recording.events
-    with gathering_warnings() as notes:
+    with collecting_flags() as notes:
         if analysis.rules:
             rows = {r.name: _apply(r, recording, properties, whole_names) for r in analysis.rules}
             found, asked = Conditions.of(rows), list(rows)
@@ -56,7 +56,7 @@ def select_trials(
         for name in analysis.event_names
         if event_called(name, events) is None and events_meant(name, events)
     }
-    return Selection(_keep(found, prepared.is_usable), n_found, tags, tuple(notes))
+    return Selection(_keep(found, prepared.is_usable), n_found, tags, tuple(map(str, notes)))
 
 
 def as_spelled(contrast: Contrast, conditions: Collection[str]) -> Contrast:
@@ -107,7 +107,10 @@ def _apply(
         elif (own := find_column(name, properties)) is not None and properties[own] is not None:
             table[name] = np.array([properties[own]], object)
         else:
-            warn(f"it has no value for {name!r}, and so no trials for the condition {rule.name!r}.")
+            warn(
+                "study",
+                f"it has no value for {name!r}, and so no trials for the condition {rule.name!r}.",
+            )
             return rows[:0]
     try:
         return rows[query.select(table, len(recording.trials))[rows]]

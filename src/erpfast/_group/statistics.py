@@ -10,9 +10,9 @@ from itertools import combinations
 
 import numpy as np
 
-from .._base.labels import bare_name
-from .._data.questions import Measure
-from .._estimation.scoring import Score
+from .._core.labels import bare_name
+from .._core.measures import Measure
+from .._estimate.scoring import Score
 from .._stats.group_tests import TTest, far_from_the_rest, holm, reliability, t_test
 from .._stats.scores import SCORES
 from .plan import StudyPlan, Subject

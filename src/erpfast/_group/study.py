@@ -10,10 +10,10 @@ from functools import partial
 
 import numpy as np
 
-from .._base.optional import require
-from .._base.progress import progress
-from .._io.event_names import event_called
-from .._io.reading import input_files
+from .._core.event_names import event_called
+from .._core.optional import require
+from .._core.progress import progress
+from .._read import input_files
 from .cache import Cache, Keys, find_keys
 from .engines import run_tasks
 from .plan import PlanError, StudyPlan, Subject

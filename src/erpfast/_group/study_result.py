@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING
 
-from .._base.optional import require
+from .._core.optional import require
 from .group import Group
 from .tables import Table, clusters_table, measures_table, quality_table, statistics_table
 

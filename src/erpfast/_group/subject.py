@@ -9,21 +9,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._base.errors import one_line
-from .._base.optional import require
-from .._base.types import Array
-from .._data.estimate import Estimate
-from .._data.recording import Recording
-from .._estimation.estimate import estimate
-from .._estimation.scoring import FEW_TRIALS
-from .._io.picks import customary_unit, name_region, places_of
-from .._io.writing import ascii_names
+from .._core.errors import one_line
+from .._core.estimate import Estimate
+from .._core.optional import require
+from .._core.recording import Recording
+from .._core.types import Array
+from .._estimate.scoring import FEW_TRIALS
+from .._estimate.waveforms import estimate
+from .._mne.picks import customary_unit, name_region, places_of
 from .measuring import measure_subject
 from .plan import Analysis, Subject
 from .preparation import Prepared, prepare
 from .results import NOT_VOLTS, Failure, Fit, Quality, SubjectAverages, SubjectResult
 from .selecting import Selection, check_contrasts, select_trials
 from .survey import Survey
+from .writing import ascii_names
 
 _LARGEST_EEG = 0.05  # volts. A typical trial varies a thousand times less, so this is another unit.
 _MOSTLY_NOISE = 0.5  # a condition whose weights amount to a smaller share of its trials is flagged
@@ -101,7 +101,7 @@ def _fit(task: Task) -> tuple[SubjectAverages, Fit]:
     result = estimate(recording, conditions, estimator, wanted, with_deviations=with_deviations)
 
     waveforms = result.waveforms[:, np.searchsorted(wanted, written)]
-    notes = [*recording.notes, *selection.notes, *(flag.message for flag in result.flags)]
+    notes = [*recording.notes, *selection.notes, *(flag.text for flag in result.flags)]
     if spoiled := [
         n for n, w in zip(conditions.names, waveforms, strict=True) if not np.isfinite(w).all()
     ]:
@@ -149,12 +149,12 @@ def _in_single_precision(result: Estimate) -> Estimate:
 def _trial_noise(recording: Recording, rows: Sequence[Array]) -> tuple[str, list[float]]:
     """The unit and, for each condition, the median trial's SD on the commonest type of channel."""
     good, types = recording.channels.good, recording.channels.types
-    if recording.loudness is None or not len(good):
+    if recording.trial_power is None or not len(good):
         return "", [math.nan] * len(rows)
     kinds, counts = np.unique(types[good], return_counts=True)
     kind = "eeg" if "eeg" in kinds else kinds[counts.argmax()]
     unit, scale = customary_unit(kind)
-    variances = recording.loudness.variances[good[types[good] == kind]].mean(axis=0)
+    variances = recording.trial_power.variances[good[types[good] == kind]].mean(axis=0)
     return unit, [scale * math.sqrt(np.median(variances[own])) for own in rows]
 
 
@@ -163,8 +163,8 @@ def _units(recording: Recording, channels: Array, fif_units: Sequence[int]) -> t
     types = recording.channels.types[channels]
     units = [f"{kind} in FIF unit {int(unit)}" for kind, unit in zip(types, fif_units, strict=True)]
     eeg = channels[types == "eeg"]
-    loudness = recording.loudness
-    if loudness and len(eeg) and np.median(loudness.variances[eeg]) > _LARGEST_EEG**2:
+    trial_power = recording.trial_power
+    if trial_power and len(eeg) and np.median(trial_power.variances[eeg]) > _LARGEST_EEG**2:
         units = [NOT_VOLTS if t == "eeg" else unit for t, unit in zip(types, units, strict=True)]
     return tuple(units)
 
@@ -178,7 +178,7 @@ def _quality(selection: Selection, result: Estimate, noises: Sequence[float]) ->
             quality[name] = Quality(n_found, 0, 0.0, math.nan, "", flag)
             continue
         n_used, effective = int(result.counts[index]), float(result.effective_trials[index])
-        flags = [f.brief for f in result.flags if f.conditions is None or index in f.conditions]
+        flags = [f.code for f in result.flags if f.conditions is None or index in f.conditions]
         if n_used < FEW_TRIALS:
             flags.append(f"few trials ({n_used})")
         if min(n_used, effective) < _MOSTLY_NOISE * n_found:

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._base.checks import nearest_names
-from .._base.labels import is_missing, label_name
-from .._base.types import Array
-from .._estimation.scoring import measured_samples
-from .._io.event_names import default_conditions
-from .._io.picks import GROUPS_OF_TYPES, find_channel
-from .._io.selection import events_meant
+from .._core.checks import nearest_names
+from .._core.event_names import default_conditions
+from .._core.labels import is_missing, label_name
+from .._core.types import Array
+from .._estimate.scoring import measured_samples
+from .._mne.picks import GROUPS_OF_TYPES, find_channel
+from .._mne.selection import events_meant
 from .plan import Property, StudyPlan
 from .preparation import Prepared
 from .query import EVENT_COLUMNS, Query

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from importlib.metadata import version
 
 from .._averages import AVERAGES
-from .._base.config import VERSION
-from .._data.method import Method
+from .._core.config import VERSION
+from .._core.method import Method
 from .._denoisers import DENOISERS
-from .._estimation.estimator import describe_average, describe_denoiser
+from .._estimate.estimator import describe_average, describe_denoiser
 from .._group.group import Group
 from .._group.plan import ConditionRule
 from .._stats.scores import SCORES

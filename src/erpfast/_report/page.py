@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._data.questions import Measure
+from .._core.measures import Measure
 from .._group.everywhere import Everywhere
 from .._group.group import Group
 from .._group.statistics import GroupScores, PersonScore

@@ -7,13 +7,13 @@ import warnings
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
-from .._base.optional import require
-from .._data.questions import Measure
-from .._figures import study
-from .._figures.significance import draw_significance
-from .._figures.style import axes, offscreen_figure
+from .._core.measures import Measure
+from .._core.optional import require
 from .._group.everywhere import Everywhere
 from .._group.group import Group
+from .figures import study
+from .figures.significance import draw_significance
+from .figures.style import axes, offscreen_figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -1,6 +1,6 @@
 """What a methods paragraph cites, beside the averages and denoisers, whose rows have their own."""
 
-from .._data.method import Citation
+from .._core.method import Citation
 
 ALDAY = Citation(
     "Alday, 2019",

@@ -4,8 +4,8 @@ import math
 import statistics
 from collections.abc import Sequence
 
-from .._base.types import Window
-from .._data.questions import Contrast
+from .._core.measures import Contrast
+from .._core.types import Window
 
 _SMALLEST_P = 0.001
 

@@ -6,16 +6,16 @@ from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
 
-from .._base.errors import one_line
-from .._base.optional import require
+from .._core.errors import one_line
+from .._core.optional import require
+from .._group.file_names import GRAND_AVERAGE, output_names
 from .._group.group import Group
 from .._group.plan import Analysis, Run, StudyPlan, Subject
 from .._group.results import Failure, SubjectResult
 from .._group.study import Outcome, analyse_subjects
 from .._group.tables import measures_table
-from .._io.file_names import GRAND_AVERAGE, output_names
-from .._io.reading import first_parts
-from .._io.writing import check_not_inputs, encode_csv, encode_evokeds, write_whole
+from .._group.writing import check_not_inputs, encode_csv, encode_evokeds, write_whole
+from .._read import first_parts
 from .folder import claimed, describe_stale
 from .listener import Listener
 

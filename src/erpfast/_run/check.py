@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.progress import progress
+from .._core.event_names import event_called
+from .._core.progress import progress
 from .._group.plan import PlanError, StudyPlan, Subject
 from .._group.preparation import Prepared
 from .._group.results import Failure
@@ -14,8 +15,7 @@ from .._group.statistics import too_few
 from .._group.study import inspect_subject
 from .._group.survey import Offer, Survey
 from .._group.tables import Table
-from .._io.event_names import event_called
-from .._io.picks import name_region
+from .._mne.picks import name_region
 from .listener import Listener
 
 

@@ -8,13 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from .. import _kernels, metrics, simulate
+from .._api.average import average
 from .._averages.ranked import trim_mean
-from .._base.notices import gathering_warnings
-from .._base.optional import require
-from .._base.types import Array
-from .._figures.style import COLOURS, axes, legend, offscreen_figure, time_axes
-from .._io.writing import make_folder, write_whole
-from .._jobs.average import average
+from .._core.flags import collecting_flags
+from .._core.optional import require
+from .._core.types import Array
+from .._group.writing import make_folder, write_whole
+from .._report.figures.style import COLOURS, axes, legend, offscreen_figure, time_axes
 from .listener import Listener
 from .products import RESULTS_TEXT
 from .study import load, run
@@ -50,7 +50,7 @@ def run_demo(folder: Path, tell: Listener) -> Iterator[str]:
     recording = simulate.recording(n_trials=_N_TRIALS, artifacts=_ARTIFACTS, snr=-8)
     yield f"{_N_TRIALS} simulated trials, {_ARTIFACTS:.0%} with a blink and a burst of alpha\n"
     methods = ("mean", "median", "trimmed", "tl", "adaptive")
-    with gathering_warnings():  # the table shows what they would say
+    with collecting_flags():  # the table shows what they would say
         averages = {method: average(recording.trials, method) for method in methods}
     errors = {
         method: metrics.mse(wave, recording.truth).mean() for method, wave in averages.items()

@@ -12,7 +12,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from .._io.writing import check_not_inputs, make_folder, write_whole
+from .._group.writing import check_not_inputs, make_folder, write_whole
 
 WORK = ".erpfast"  # holds the cache, the list of outputs, and outputs on their way in
 _RESULT_PATTERNS = ("*-ave.fif", "figures/*.svg", "report.html", "results.txt", "plan.toml")

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from .._io.reading import find_bids_recordings, first_parts, is_recording
+from .._read import find_bids_recordings, first_parts, is_recording
 
 _RUN = re.compile(r"(?<![a-z])(run[-_]?)\d+", re.IGNORECASE)
 _SESSION = re.compile(r"(?<![a-z])(ses(?:sion)?[-_])[a-z0-9]+", re.IGNORECASE)

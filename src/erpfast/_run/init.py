@@ -10,17 +10,17 @@ from pathlib import Path
 
 import numpy as np
 
-from .._base.labels import is_missing, label_name
-from .._base.optional import require
-from .._base.progress import progress
-from .._data.recording import Channels
+from .._core.event_names import default_conditions
+from .._core.labels import is_missing, label_name
+from .._core.optional import require
+from .._core.progress import progress
+from .._core.recording import Channels
 from .._group.plan import StudyPlan
 from .._group.results import Failure
 from .._group.study import inspect_subject
-from .._io.event_names import default_conditions
-from .._io.picks import find_channel
-from .._io.reading import ReadOptions
-from .._io.writing import write_whole
+from .._group.writing import write_whole
+from .._mne.picks import find_channel
+from .._read import ReadOptions
 from .._report.wording import counted, spread
 from .._stats.scores import SCORES
 from .guess_layout import Layout, guess_layout

@@ -4,14 +4,14 @@ from collections.abc import Mapping
 from functools import partial
 from importlib.metadata import version
 
-from .._base.config import VERSION
-from .._base.optional import require
+from .._core.config import VERSION
+from .._core.optional import require
 from .._group import tables
 from .._group.cache import digest
+from .._group.file_names import GRAND_AVERAGE, made_distinct, safe_name
 from .._group.group import Group
 from .._group.results import SubjectResult
-from .._io.file_names import GRAND_AVERAGE, made_distinct, safe_name
-from .._io.writing import encode_csv, encode_evokeds
+from .._group.writing import encode_csv, encode_evokeds
 from .._report.results_text import results_text
 from .folder import Product
 

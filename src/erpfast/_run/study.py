@@ -8,9 +8,9 @@ from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .._base.checks import check_count
-from .._base.notices import warn
-from .._base.optional import require
+from .._core.checks import check_count
+from .._core.flags import warn
+from .._core.optional import require
 from .listener import Listener
 
 if TYPE_CHECKING:
@@ -65,7 +65,7 @@ def run_study(
         group = run(checked, folder, jobs, scheduler, True, lambda _, text: messages.append(text))
     finally:  # only now, as a library at work in another thread may be hiding all warnings
         for message in messages:
-            warn(message)
+            warn("study", message)
     return StudyResult(group)
 
 

@@ -2,24 +2,28 @@
 
 import numpy as np
 
-from .._base.arrays import reciprocal
-from .._base.threads import single_threaded_blas
-from .._base.types import Array
+from .._core.arrays import reciprocal
+from .._core.threads import single_threaded_blas
+from .._core.types import Array
 from .intervals import CONFIDENCE, TAIL, critical_t, two_sided_p
-from .resampling import Spread
+from .resampling import SamplingDistribution
 
 BANDS = ("pointwise", "simultaneous")
 _FLIPS = 1000
 
 
-def half_width(spread: Spread, weights: Array, band: str, rng: np.random.Generator) -> Array:
+def half_width(
+    spread: SamplingDistribution, weights: Array, band: str, rng: np.random.Generator
+) -> Array:
     """Half the height of a 95% band around the groups' weighted sum."""
     error, freedom = spread.standard_error(weights)
     tail = TAIL if band == "pointwise" else _simultaneous_tail(spread, weights, rng)
     return critical_t(freedom, tail) * error
 
 
-def _simultaneous_tail(spread: Spread, weights: Array, rng: np.random.Generator) -> float:
+def _simultaneous_tail(
+    spread: SamplingDistribution, weights: Array, rng: np.random.Generator
+) -> float:
     """The chance to allow on each side of each sample, so that 95% of whole waves are held.
 
     It comes from the largest t over the epoch, when the trials' residuals get random signs. The

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.types import Array
+from .._core.types import Array
 from .intervals import critical_t, two_sided_p
 
 _MAD_TO_SD = 1.4826
@@ -43,10 +43,12 @@ def t_test(a: Array, b: Array | None = None) -> TTest:
         if b is not None
         else len(a) - 1.0
     )
-    reach = float(critical_t(df)) * error
+    half_width = float(critical_t(df)) * error
     t = mean / error
     effect_size = mean / math.sqrt(pooled_variance(groups))
-    return TTest(mean, mean - reach, mean + reach, t, df, float(two_sided_p(t, df)), effect_size)
+    return TTest(
+        mean, mean - half_width, mean + half_width, t, df, float(two_sided_p(t, df)), effect_size
+    )
 
 
 def pooled_variance(groups: Sequence[Array]) -> float:

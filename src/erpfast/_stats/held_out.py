@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._averages.ranked import median
-from .._base.arrays import reciprocal
-from .._base.types import Array
+from .._core.arrays import reciprocal
+from .._core.types import Array
 
 N_SUBSETS = 40
 _DETECTION_Z = 4  # how far trials must resemble each other beyond chance, to show a response

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._base.types import Array, ArrayLike, Reduced
+from .._core.types import Array, ArrayLike, Reduced
 
 CONFIDENCE = 0.95
 TAIL = (1 - CONFIDENCE) / 2

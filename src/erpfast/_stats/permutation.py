@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._base.checks import check_times, generator
-from .._base.notices import warn
-from .._base.types import Array, ArrayLike, Seed
+from .._core.checks import check_times, generator
+from .._core.flags import warn
+from .._core.types import Array, ArrayLike, Seed
 from .permutation_arrangements import (
     all_arrangements,
     observed_arrangement,
@@ -144,14 +144,16 @@ def _warn_if_powerless(settings: PermutationSettings) -> None:
     if lowest >= ALPHA:
         people = " and ".join(map(str, settings.n_subjects))
         warn(
+            "too few subjects",
             f"With {people} subjects, p cannot fall below {lowest:.3g}, so no effect can reach "
-            f"p < {ALPHA}. With two tails, that takes 6 subjects, or 7 in two groups."
+            f"p < {ALPHA}. With two tails, that takes 6 subjects, or 7 in two groups.",
         )
     elif 1 / settings.n_permutations >= ALPHA:
         warn(
+            "too few permutations",
             f"With n_permutations={settings.n_permutations}, p cannot fall below "
             f"{1 / settings.n_permutations:.3g}, so no effect can reach p < {ALPHA}. Ask for "
-            "1,000 or more."
+            "1,000 or more.",
         )
 
 
@@ -169,8 +171,9 @@ def _warn_of_effects_without_spread(
     if suspect.any():
         channel, sample = channels[suspect][0], samples[suspect][0]
         warn(
+            "no spread between subjects",
             f"At {suspect.sum():,} of the points the subjects have the same value, so there is no "
             f"standard error, and the statistic is taken as 0. The first is channel "
             f"{ch_names[channel] if ch_names else channel}, sample {sample}. Check that no "
-            "subject's data were repeated or filled in."
+            "subject's data were repeated or filled in.",
         )

@@ -12,7 +12,7 @@ from itertools import combinations, islice
 
 import numpy as np
 
-from .._base.types import Array
+from .._core.types import Array
 
 _BATCH = 4096  # arrangements held at once: work for many threads, in little memory
 

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import numpy as np
 
-from .._base.arrays import as_numbers, first_true, is_masked
-from .._base.checks import check_count, check_number, check_option
-from .._base.types import Array, ArrayLike
+from .._core.arrays import as_numbers, first_true, is_masked
+from .._core.checks import check_count, check_number, check_option
+from .._core.types import Array, ArrayLike
 from .permutation_arrangements import count_arrangements
 from .permutation_layout import n_cut
 from .permutation_result import ALPHA, PermutationSettings

@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .. import _kernels
-from .._base.arrays import reciprocal
-from .._base.types import Array
+from .._core.arrays import reciprocal
+from .._core.types import Array
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .._base.optional import require
-from .._base.types import Array
+from .._core.optional import require
+from .._core.types import Array
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -11,26 +11,26 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._base.progress import progress
-from .._base.threads import single_threaded_blas
-from .._base.types import Array
+from .._core.progress import progress
+from .._core.threads import single_threaded_blas
+from .._core.types import Array
 
 MAX_BOOTSTRAPS = 100_000
 _BATCH = 250  # fixed, so that the draws depend on the seed alone
 
 
 @dataclass(frozen=True)
-class Spread:
+class SamplingDistribution:
     """How the waveforms of some independent groups of trials would vary in a new session."""
 
     degrees_of_freedom: Array  # for each group
     pseudo_trials: tuple[Array, ...] | None = None  # for each group, (trials, samples), centred
     bootstraps: Array | None = None  # (groups, bootstraps, samples), less the estimate
 
-    def of_samples(self, samples: Array) -> Spread:
+    def of_samples(self, samples: Array) -> SamplingDistribution:
         return self._map(lambda waves: waves[..., samples])
 
-    def of_mean(self) -> Spread:
+    def of_mean(self) -> SamplingDistribution:
         """The spread of the mean over the samples."""
         return self._map(lambda waves: waves.mean(axis=-1, keepdims=True))
 
@@ -60,8 +60,8 @@ class Spread:
             welch = 1 / (shares**2 / freedom).sum(axis=0)
         return np.sqrt(total), np.where(np.isnan(welch), freedom.min(), welch)
 
-    def _map(self, function: Callable[[Array], Array]) -> Spread:
-        return Spread(
+    def _map(self, function: Callable[[Array], Array]) -> SamplingDistribution:
+        return SamplingDistribution(
             self.degrees_of_freedom,
             self.pseudo_trials and tuple(map(function, self.pseudo_trials)),
             None if self.bootstraps is None else function(self.bootstraps),
@@ -69,8 +69,8 @@ class Spread:
 
 
 def with_bootstraps(
-    spreads: Sequence[Spread], n_boot: int, rng: np.random.Generator
-) -> list[Spread]:
+    spreads: Sequence[SamplingDistribution], n_boot: int, rng: np.random.Generator
+) -> list[SamplingDistribution]:
     """Resample the pseudo-trials. The spreads are of the same trials, and share their draws."""
     groups = [spread.pseudo_trials for spread in spreads if spread.pseudo_trials is not None]
     if not groups:

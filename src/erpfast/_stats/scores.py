@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.types import Array
+from .._core.types import Array
 
 FLAGS = (
     "",

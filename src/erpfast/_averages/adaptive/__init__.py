@@ -7,13 +7,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._base.arrays import as_real, as_trials, check_finite, check_trial_count
-from ..._base.checks import check_channel_count
-from ..._base.threads import single_threaded_blas
-from ..._base.types import Array, ArrayLike
-from ..._data.constraints import guess_baseline
-from ..._data.loudness import typical_power
-from ..._data.method import Averages
+from ..._core.arrays import as_real, as_trials, check_finite, check_trial_count
+from ..._core.checks import check_channel_count
+from ..._core.constraints import guess_baseline
+from ..._core.method import Averages
+from ..._core.threads import single_threaded_blas
+from ..._core.trial_power import typical_power
+from ..._core.types import Array, ArrayLike
 from .fit import fit
 from .gate import OutOfRange
 from .influence import find_deviations

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from ... import _kernels
-from ..._base.types import Array
+from ..._core.types import Array
 from .gate import Gated, find_centres
 from .grid import Grid, grid_for
 from .hum import Nuisance, find_nuisance

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._base.arrays import reciprocal
-from ..._base.types import Array
+from ..._core.arrays import reciprocal
+from ..._core.types import Array
 from ..flat_trials import find_flat_trials
 from ..ranked import median
 from ..reduction import Draws

@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from ... import _kernels
-from ..._base.types import Array
+from ..._core.types import Array
 from ..bands import band_windows
 from . import settings
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..._base.arrays import reciprocal
-from ..._base.types import Array
+from ..._core.arrays import reciprocal
+from ..._core.types import Array
 from . import settings
 from .gate import Gated
 from .members import Members
@@ -59,10 +59,13 @@ def find_lines(residuals: Array) -> Array:
     power = power * reciprocal(power.mean(axis=1, keepdims=True)) + _TINY_POWER
     # Each channel over its own floor, so that one humming channel shows among many.
     pooled = (power / np.exp(np.log(power).mean(axis=1, keepdims=True))).mean(axis=0)
-    reach = settings.HUM_FLOOR_BINS
-    mirrored = np.pad(pooled, reach, "reflect")
-    height = pooled / np.sort(sliding_window_view(mirrored, 2 * reach + 1))[:, reach]
-    before, after = np.roll(mirrored, 1)[reach:-reach], np.roll(mirrored, -1)[reach:-reach]
+    half_width = settings.HUM_FLOOR_BINS
+    mirrored = np.pad(pooled, half_width, "reflect")
+    height = pooled / np.sort(sliding_window_view(mirrored, 2 * half_width + 1))[:, half_width]
+    before, after = (
+        np.roll(mirrored, 1)[half_width:-half_width],
+        np.roll(mirrored, -1)[half_width:-half_width],
+    )
     is_line = (height > settings.HUM_HEIGHT) & (pooled > before) & (pooled >= after)
     is_line[: settings.HUM_CYCLES] = False
     bins = np.flatnonzero(is_line)

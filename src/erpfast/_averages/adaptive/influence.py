@@ -10,9 +10,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..._base.arrays import reciprocal
-from ..._base.threads import each_chunk
-from ..._base.types import Array
+from ..._core.arrays import reciprocal
+from ..._core.threads import each_chunk
+from ..._core.types import Array
 from . import settings
 from .fit import Fit, fit_slow_part
 from .whitening import BandPower, to_cosines

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ... import _kernels
-from ..._base.arrays import reciprocal
-from ..._base.types import Array
-from ..._data.loudness import typical_power
+from ..._core.arrays import reciprocal
+from ..._core.trial_power import typical_power
+from ..._core.types import Array
 from . import settings
 
 

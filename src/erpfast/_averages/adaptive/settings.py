@@ -38,7 +38,7 @@ SPECTRUM_FLOOR = 1e-3  # of its mean, so that a filter's stop band is not amplif
 LOUD_TRIAL = 2.0  # a louder one counts no more toward the spectrum than one of this power
 SAMPLES_PER_FAST_VALUE = 3  # the fast band's steps are this many to each independent one
 
-# Channels are whitened, after an artifact has been tamed so that it cannot spread.
+# Channels are whitened, after an artifact has been down-weighted so that it cannot spread.
 TAMING = (40.0, 0.8)  # each pair is a power and an exponent: (1 + x / power) ** -exponent
 COVARIANCE_WEIGHT = (3.0, 0.5)
 LOADING = 0.15  # of the channels' correlations, which few trials estimate poorly

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ... import _kernels
-from ..._base.arrays import reciprocal
-from ..._base.types import Array
+from ..._core.arrays import reciprocal
+from ..._core.types import Array
 from . import settings
 from .gate import Gated
 from .grid import Grid

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._base.arrays import reciprocal
-from ..._base.threads import each_chunk
-from ..._base.types import Array
+from ..._core.arrays import reciprocal
+from ..._core.threads import each_chunk
+from ..._core.types import Array
 from ..bands import running_mean
 from . import settings
 from .gate import Gated
@@ -39,8 +39,8 @@ class Spectra:
             return shares[rows].ravel() @ np.square(flat)
 
         power = np.sum(each_chunk(transform, len(blocks), blocks[0].size), axis=0)
-        reach = (np.arange(len(power)) + settings.SMOOTHING - 1) // settings.SMOOTHING
-        smooth = running_mean(power, reach)
+        half_width = (np.arange(len(power)) + settings.SMOOTHING - 1) // settings.SMOOTHING
+        smooth = running_mean(power, half_width)
         colour = np.ones(len(power))
         if smooth.any():
             colour = np.sqrt(smooth / smooth.mean() + settings.SPECTRUM_FLOOR)
@@ -93,8 +93,8 @@ class Space:
         n_channels = spectra.values.shape[1]
         if n_channels == 1:
             return cls(np.ones((1, 1)), np.ones((1, 1)), 1.0)
-        tamed_power = power.relative * power.taming**2
-        weights = power.taming * falling(tamed_power, settings.COVARIANCE_WEIGHT)
+        down_weighted_power = power.relative * power.taming**2
+        weights = power.taming * falling(down_weighted_power, settings.COVARIANCE_WEIGHT)
         weights *= gated.teaches[..., None]
 
         def scatter(rows: slice) -> Array:
@@ -117,7 +117,7 @@ class Space:
 
 
 def band_signals(spectra: Spectra, power: BandPower, space: Space, grid: Grid) -> Array:
-    """(members, channels, samples): the tamed and whitened residuals, band after band."""
+    """(members, channels, samples): the down-weighted and whitened residuals, band after band."""
     signals = np.empty((*spectra.values.shape[:2], grid.to_signals.shape[1]))
 
     def transform(rows: slice) -> None:

@@ -9,8 +9,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
-from ..._base.checks import nearest_names
-from ..._io.reading import find_bids_recordings, first_parts
+from ..._core.checks import nearest_names
+from ..._read import find_bids_recordings, first_parts
 from ..plan import PlanError
 
 _FIELDS = ("subject", "session", "run")

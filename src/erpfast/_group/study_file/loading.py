@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, TypeAlias
 
 from pydantic import ValidationError
 
-from ..._base.checks import nearest_names
-from ..._data.questions import Contrast, Measure
-from ..._io.reading import ReadOptions
+from ..._core.checks import nearest_names
+from ..._core.measures import Contrast, Measure
+from ..._read import ReadOptions
 from ..plan import Analysis, ConditionRule, PlanError, Preparation, StudyPlan
 from .schema import FORMAT, KEYS, StudyFile
 from .subjects import find_people

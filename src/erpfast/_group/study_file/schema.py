@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self, TypeVar
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from ..._averages import AVERAGES
-from ..._base.checks import check_band, check_option, check_window
+from ..._core.checks import check_band, check_option, check_window
 from ..._denoisers import DENOISERS
 from ..._stats.resampling import MAX_BOOTSTRAPS
 from ..._stats.scores import SCORES

@@ -7,10 +7,10 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from ..._base.checks import nearest_names
-from ..._base.labels import label_name
-from ..._base.optional import is_epochs
-from ..._io.file_names import made_distinct, safe_name
+from ..._core.checks import nearest_names
+from ..._core.labels import label_name
+from ..._core.optional import is_epochs
+from ..file_names import made_distinct, safe_name
 from ..plan import PlanError, Property, Run, Subject
 from .finding import Found, find_by_pattern, find_in_bids, in_session
 from .participants import read_participants, subject_key

@@ -1,0 +1,1 @@
+"""The public functions. Each converts its input, calls the steps, and converts back."""

@@ -1,0 +1,78 @@
+"""What every job does first: an array or Epochs become a Recording with its Conditions."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+from .._core.conditions import Conditions, find_conditions
+from .._core.flags import warn
+from .._core.measures import Contrast, Region
+from .._core.optional import is_epochs
+from .._core.recording import Recording
+from .._core.types import Array, ArrayLike, By, Label, Picks
+from .._mne.from_mne import load_epochs, to_recording
+from .._mne.picks import empty_evoked, pick_indices, pick_region, places_of
+from .._mne.selection import find_condition, pool_tags
+
+if TYPE_CHECKING:
+    import mne
+
+
+class Inputs(NamedTuple):
+    recording: Recording
+    conditions: Conditions
+    picked: Array
+    epochs: mne.BaseEpochs | None  # in memory; None for an array
+    template: mne.Evoked | None  # of the picked channels
+
+
+class RegionInputs(NamedTuple):
+    recording: Recording
+    conditions: Conditions
+    contrasts: list[Contrast]  # none, or one
+    region: Region
+    times: Array
+    epochs: mne.BaseEpochs
+
+
+def open_data(data: ArrayLike | mne.BaseEpochs, by: By, picks: Picks) -> Inputs:
+    if not is_epochs(data):
+        recording = Recording.from_array(data)
+        conditions = find_conditions(recording, by)
+        return Inputs(
+            recording, conditions, pick_indices(picks, len(recording.channels)), None, None
+        )
+    epochs, by = load_epochs(data, by)
+    recording = to_recording(epochs)
+    conditions = find_conditions(recording, by)
+    template = empty_evoked(epochs, recording.channels, picks)
+    picked = places_of(template.ch_names, recording.channels)
+    return Inputs(recording, conditions, picked, epochs, template)
+
+
+def open_region(
+    data: mne.BaseEpochs, by: By, picks: Picks, contrast: Sequence[Label] | None = None
+) -> RegionInputs:
+    """For the jobs that take the mean of some channels. A contrast splits by event by default."""
+    epochs, by = load_epochs(data, "event" if by is None and contrast is not None else by)
+    recording = to_recording(epochs)
+    conditions = find_conditions(recording, by)
+    region = pick_region(epochs, recording.channels, picks)
+    if region.bad:
+        warn("bad channels", f"picks includes channels marked as bad: {', '.join(region.bad)}.")
+    if contrast is None:
+        return RegionInputs(recording, conditions, [], region, epochs.times, epochs)
+
+    offered = list(conditions.names)
+    pair = list(contrast) if isinstance(contrast, tuple | list) else []
+    if isinstance(by, str) and by == "event":
+        conditions = pool_tags(conditions, recording, [str(label) for label in pair], ())
+    names = [name for label in pair if (name := find_condition(label, conditions)) is not None]
+    if len(pair) != 2 or len(names) != 2 or conditions.share_trials(names):
+        raise ValueError(
+            f"contrast must be two different conditions of {offered}, which have trials and share "
+            f"none; got {contrast!r}."
+        )
+    contrasts = [Contrast.difference(*names)]
+    return RegionInputs(recording, conditions, contrasts, region, epochs.times, epochs)

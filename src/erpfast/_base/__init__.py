@@ -1,1 +1,0 @@
-"""What every other folder needs: checks, warnings, threads and types."""

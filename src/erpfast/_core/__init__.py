@@ -1,0 +1,1 @@
+"""Checks, threads, and the values that pass between the steps. Nothing here needs MNE."""

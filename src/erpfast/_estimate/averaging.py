@@ -1,0 +1,85 @@
+"""Apply one average to every condition."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._averages import AVERAGES, CUSTOM
+from .._averages.reduction import Draws
+from .._core.conditions import Conditions
+from .._core.errors import TooFewTrials
+from .._core.method import Averages, Method
+from .._core.types import Array, AverageFunction
+
+
+class Averaged(NamedTuple):
+    averages: Averages
+    too_few: dict[int, str]  # the conditions that got the plain mean instead, and why
+
+
+def average_conditions(
+    method: Method, trials: Array, conditions: Conditions, *, with_deviations: bool = False
+) -> Averaged:
+    if method.joint is not None:
+        try:
+            return Averaged(_average_jointly(method, trials, conditions, with_deviations), {})
+        except TooFewTrials as error:
+            plain = average_conditions(
+                AVERAGES["mean"], trials, conditions, with_deviations=with_deviations
+            )
+            return Averaged(plain.averages, dict.fromkeys(range(len(conditions)), str(error)))
+
+    waveforms, deviations, too_few = [], [], {}
+    for index, rows in enumerate(conditions.rows):
+        used = method
+        try:
+            waveforms.append(_average_one(used, trials, rows))
+        except TooFewTrials as error:
+            used = AVERAGES["mean"]
+            too_few[index] = str(error)
+            waveforms.append(_average_one(used, trials, rows))
+        if with_deviations:
+            find = used.pseudo_trials or _jackknife
+            deviations.append(find(used.function, trials, rows))
+    counts = conditions.counts.astype(float)
+    return Averaged(Averages(np.array(waveforms), counts, deviations or None), too_few)
+
+
+def _average_jointly(
+    method: Method, trials: Array, conditions: Conditions, with_deviations: bool
+) -> Averages:
+    """The fit learns from each trial once, however many conditions it is in."""
+    assert method.joint is not None
+    groups = {rows.tobytes(): rows for rows in (*conditions.cells, *conditions.rows)}
+    place = {key: index for index, key in enumerate(groups)}
+    places = [place[rows.tobytes()] for rows in conditions.rows]
+    n_teaching = min(len(groups), len(conditions.cells))
+    waveforms, effective, deviations = method.joint(
+        trials, list(groups.values()), n_teaching=n_teaching, with_deviations=with_deviations
+    )
+    picked: Sequence[Array] | None = deviations and [deviations[index] for index in places]
+    return Averages(waveforms[places], effective[places], picked)
+
+
+def _average_one(method: Method, trials: Array, rows: Array) -> Array:
+    if method.name != CUSTOM and np.array_equal(rows, np.arange(len(trials))):
+        waveform = method.function(trials)
+    elif method.pointwise and not method.is_linear and type(trials) is np.ndarray:
+        waveform = method.function(Draws(trials, rows[None]))[0]
+    else:
+        waveform = method.function(trials[rows])  # a copy, which a user's function may change
+    if np.shape(waveform) != trials.shape[1:]:
+        raise ValueError(
+            f"method must reduce the first axis, to {trials.shape[1:]}; it gave "
+            f"{np.shape(waveform)}. For a NumPy function, use functools.partial(f, axis=0)."
+        )
+    return np.asarray(waveform)
+
+
+def _jackknife(average: AverageFunction, trials: Array, rows: Array) -> Array:
+    """The pseudo-trials of any smooth average, by leaving out each trial in turn."""
+    if len(rows) == 1:
+        return trials[rows]
+    without = np.array([average(trials[np.delete(rows, i)]) for i in range(len(rows))])
+    return (1 - len(rows)) * without

@@ -1,1 +1,0 @@
-"""From files and MNE objects to a Recording, and from results back to MNE objects."""

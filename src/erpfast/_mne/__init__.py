@@ -1,0 +1,1 @@
+"""From MNE objects to a Recording, and from results back to MNE objects."""
