@@ -4,13 +4,15 @@ The signals are whole microvolts drawn at random, so an epoch matches only its o
 """
 
 from pathlib import Path
+from typing import NamedTuple
 
 import mne
 import numpy as np
 import pytest
 from scipy.io import savemat
 
-from erpfast._read import ReadOptions, read_file
+import erpfast
+from erpfast._core.flags import collecting_flags
 
 SFREQ = 100
 N_TIMES = 2000
@@ -26,12 +28,19 @@ def microvolts(*shape):
 SIGNAL = microvolts(len(NAMES), N_TIMES)
 
 
+class Reading(NamedTuple):
+    epochs: mne.BaseEpochs
+    notes: tuple[str, ...]
+
+
 def read(path, **options):
-    return read_file(path, ReadOptions(**options))
+    with collecting_flags() as flags:
+        epochs = erpfast.read_epochs(path, **options)
+    return Reading(epochs, tuple(flag.text for flag in flags))
 
 
 def cut(path, **options):
-    return read(path, **{"window": WINDOW, "for_study": True} | options)
+    return read(path, **{"window": WINDOW} | options)
 
 
 def names_of(reading):
@@ -52,6 +61,8 @@ def assert_cut_at(reading, events, signal=SIGNAL):
     assert names_of(reading) == [str(name) for _, name in events]
     expected = np.array([signal[:, sample - 10 : sample + 31] for sample, _ in events])
     found = reading.epochs.get_data()[:, : len(signal)]
+    if reading.epochs.baseline is not None:
+        expected = expected - expected[..., :11].mean(axis=2, keepdims=True)
     np.testing.assert_allclose(found * 1e6, expected, atol=1e-4)
 
 

@@ -6,6 +6,7 @@ from ._api.compare import compare
 from ._api.denoise import denoise
 from ._api.measure import measure
 from ._api.pseudo_trials import pseudo_trials
+from ._api.read_epochs import read_epochs
 from ._averages.adaptive import adaptive_mean
 from ._averages.ranked import (
     median,
@@ -20,8 +21,6 @@ from ._averages.weighted import weighted_mean
 from ._core.config import VERSION as _VERSION
 from ._core.config import show_config
 from ._denoisers import EASA, ERPSUB, RegularizedSOBI, WaSDe, Wiener
-from ._read import read_epochs
-from ._run.study import run_study
 
 __version__ = _VERSION
 __all__ = [
@@ -41,7 +40,6 @@ __all__ = [
     "pseudo_trials",
     "rank_weighted_mean",
     "read_epochs",
-    "run_study",
     "show_config",
     "simulate",
     "stats",

@@ -23,7 +23,8 @@ from file_writers import (
 )
 
 from erpfast._mne.trial_table import trial_table
-from erpfast._read import find_bids_recordings, input_files
+from erpfast._read.bids_layout import find_bids_recordings
+from erpfast._read.inputs import input_files
 
 OWN = [(sample + 7, "Stimulus/S  1") for sample, _ in STIMULI]
 ROWS = [f"{sample / SFREQ}|0|{name}" for sample, name in STIMULI]

@@ -13,7 +13,7 @@ from file_writers import (
     write_brainvision,
 )
 
-from erpfast._read import input_files
+from erpfast._read.inputs import input_files
 
 EVENTS = [(sample, f"Stimulus/S{len(name):3d}") for sample, name in STIMULI]
 

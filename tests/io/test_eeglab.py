@@ -20,7 +20,7 @@ from helpers import make_epochs
 from scipy.io import savemat
 
 from erpfast._mne.trial_table import trial_table
-from erpfast._read import input_files
+from erpfast._read.inputs import input_files
 
 TRIALS = microvolts(4, 2, 50)
 

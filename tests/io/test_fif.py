@@ -17,7 +17,8 @@ from file_writers import (
 )
 from helpers import make_epochs, run_python
 
-from erpfast._read import fif_tags, first_parts, input_files
+from erpfast._read import fif_tags
+from erpfast._read.inputs import first_parts, input_files
 
 FIFF = mne.io.constants.FIFF
 

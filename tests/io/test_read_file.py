@@ -12,8 +12,9 @@ import pytest
 from file_writers import STIMULI, WINDOW, assert_cut_at, cut, fails, write_brainvision, write_fif
 
 import erpfast
-from erpfast._read import ReadOptions, first_parts, input_files
 from erpfast._read.formats import FILE_FORMATS
+from erpfast._read.inputs import first_parts, input_files
+from erpfast._read.options import ReadOptions
 from erpfast._read.quiet import quietly
 
 

@@ -10,7 +10,7 @@ import pytest
 from file_writers import cut, fails, names_of, read, said, types_of
 
 from erpfast._mne.trial_table import trial_table
-from erpfast._read import find_bids_recordings
+from erpfast._read.bids_layout import find_bids_recordings
 
 REAL = {
     "subject04-epo.fif": ({"related": 100, "unrelated": 100}, 32),

@@ -98,3 +98,8 @@ def take_trials(data: Array, rows: Array, channels: Array) -> Array:
 def reciprocal(values: Array) -> Array:
     """One over each value, but zero for zero, so that flat channels drop out."""
     return 1 / np.where(values > 0, values, np.inf)
+
+
+def holds_any(samples: Array, first: Array, last: Array) -> Array:
+    """Whether any of these sorted samples lies in each range, with both its ends."""
+    return np.searchsorted(samples, first, "left") < np.searchsorted(samples, last, "right")

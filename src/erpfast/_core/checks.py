@@ -77,10 +77,10 @@ def check_window(name: str, window: object) -> Window:
 def check_band(band: object) -> Band:
     if not isinstance(band, tuple | list) or len(band) != 2:
         raise ValueError(f"band must be (low, high) in Hz; got {band!r}.")
-    low, high = (None if edge is None else check_number("band", edge, 0) for edge in band)
+    low, high = (None if edge is None else check_number("band", edge, 0) or None for edge in band)
     if high is not None and high <= (low or 0):
         raise ValueError(f"band must be (low, high) in Hz, in that order; got {band!r}.")
-    return low or None, high
+    return low, high
 
 
 def generator(random_state: Seed) -> "np.random.Generator":

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib import import_module
 from types import ModuleType
 from typing import TYPE_CHECKING, TypeGuard
@@ -11,15 +13,22 @@ if TYPE_CHECKING:
     import mne
 
 
-def require(module: str, extra: str = "all") -> ModuleType:
-    """Import an optional dependency, or say how to install it."""
+@contextmanager
+def needs_extra(extra: str) -> Iterator[None]:
+    """Around imports of optional dependencies, to say how to install one that is missing."""
     try:
-        return import_module(module)
-    except ImportError as error:
+        yield
+    except ModuleNotFoundError as error:
         raise ImportError(
-            f"This needs {module.partition('.')[0]}, which comes with erpfast[{extra}]. "
+            f"This needs {str(error.name).partition('.')[0]}, which comes with erpfast[{extra}]. "
             f'In the erpfast folder, run: pip install ".[{extra}]"'
         ) from error
+
+
+def require(module: str, extra: str = "all") -> ModuleType:
+    """For the few uses of an optional dependency in modules that `import erpfast` loads."""
+    with needs_extra(extra):
+        return import_module(module)
 
 
 # Whoever has an MNE object has imported MNE, so these two never import it.

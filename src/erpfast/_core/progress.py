@@ -1,61 +1,25 @@
-"""Show how far long work has come: a bar on a terminal, and a line now and then in a log."""
+"""Show how far long work has come."""
 
 import sys
-import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from contextvars import ContextVar
 
 from .optional import require
 
 _SECONDS_BEFORE_A_BAR = 2.0
-_SECONDS_BETWEEN_LINES = 30.0
-_hidden: ContextVar[bool] = ContextVar("progress_hidden", default=False)
+_SECONDS_BETWEEN_LOG_LINES = 30.0
 
 
 @contextmanager
 def progress(total: int, description: str) -> Iterator[Callable[[int], object]]:
     """Yield a function to call with the number of steps just done."""
-    if _hidden.get():
-        yield lambda steps: None
-    elif _on_a_terminal():
-        options = {"desc": description, "delay": _SECONDS_BEFORE_A_BAR, "leave": False}
-        with require("tqdm").tqdm(total=total, **options) as bar:
-            yield bar.update
-    else:
-        yield _logger(total, description)
+    import multiprocessing  # which is slow to import
 
-
-@contextmanager
-def without_progress() -> Iterator[None]:
-    """For work in another process, whose bar would garble this one's."""
-    token = _hidden.set(True)
-    try:
-        yield
-    finally:
-        _hidden.reset(token)
-
-
-def print_beside_progress(line: str) -> None:
-    if _on_a_terminal():
-        require("tqdm").tqdm.write(line, sys.stderr)
-    else:
-        print(line, file=sys.stderr, flush=True)
-
-
-def _on_a_terminal() -> bool:
-    return sys.stderr is not None and sys.stderr.isatty()
-
-
-def _logger(total: int, description: str) -> Callable[[int], None]:
-    done = 0
-    last_line = time.monotonic()
-
-    def advance(steps: int) -> None:
-        nonlocal done, last_line
-        done += steps
-        if time.monotonic() - last_line >= _SECONDS_BETWEEN_LINES:
-            print(f"{description}: {done} of {total}", file=sys.stderr, flush=True)
-            last_line = time.monotonic()
-
-    return advance
+    options = {"delay": _SECONDS_BEFORE_A_BAR}
+    if sys.stderr is None or not sys.stderr.isatty():
+        options = dict.fromkeys(("delay", "mininterval", "maxinterval"), _SECONDS_BETWEEN_LOG_LINES)
+    # A worker's bar would garble that of the command.
+    is_hidden = sys.stderr is None or multiprocessing.parent_process() is not None
+    tqdm = require("tqdm").tqdm
+    with tqdm(total=total, desc=description, leave=False, disable=is_hidden, **options) as bar:
+        yield bar.update

@@ -111,20 +111,6 @@ def decode(content: bytes, encoding: str | None, what: str) -> str:
 
 
 def load_for_cutting(raw: mne.io.BaseRaw, options: ReadOptions) -> mne.io.BaseRaw:
-    """Load a continuous recording, once it is clear that the options can be applied to it."""
-    window, band = options.window, options.band
-    sfreq = raw.info["sfreq"]
-    duration = (raw.n_times - 1) / sfreq
-    if window is None:
-        raise Unusable(
-            "it is a continuous recording. Say where to cut it, in seconds around each event: "
-            "--epoch START STOP, or window=(start, stop)."
-        )
-    if window[1] - window[0] > duration:
-        raise Unusable(
-            f"it lasts {duration:.4g} s, less than the window {window}. Times are in seconds."
-        )
-    if band is not None and max(edge or 0 for edge in band) >= sfreq / 2:
-        raise Unusable(f"the band {band} must lie under half its sampling rate, {sfreq / 2:g} Hz.")
+    """Load a continuous recording, unless it is too large."""
     check_size(len(raw.ch_names), int(raw.n_times))
     return raw.load_data()

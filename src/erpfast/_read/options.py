@@ -1,10 +1,11 @@
 """The choices that a user makes about reading a file."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from .._core.checks import check_band, check_count, check_window
+from .._core.checks import check_count, check_window
 from .._core.labels import label_name
-from .._core.types import Band, Window
+from .._core.types import Window
 from .units import volts_per
 
 _ALL_TRIGGER_BITS = (1 << 32) - 1
@@ -12,25 +13,23 @@ _ALL_TRIGGER_BITS = (1 << 32) - 1
 
 @dataclass(frozen=True, kw_only=True)
 class ReadOptions:
-    """The options of ``read_epochs``, and whether a study will prepare the epochs.
+    """How to read a file.
 
     They are checked here, and lists become tuples, so that equal options compare equal.
     """
 
-    window: Window | None = None
-    band: Band | None = None
-    events: tuple[str, ...] | None = None
+    window: Window | None = None  # for trials of unequal length, which are cut to it
+    events: Sequence[str] | None = None
     source: str | None = None
     mask: int | None = None
     unit: str | None = None
     encoding: str | None = None
-    # A study subtracts the baseline itself, and crops files of epochs to the window.
-    for_study: bool = False
+    delay: float | Mapping[str, float] = 0  # seconds from a trigger to its stimulus, or by event
+    split_types: frozenset[str] = frozenset()  # BIDS trial types to tag with their values
 
     def __post_init__(self) -> None:
         checks = {
             "window": lambda window: check_window("window", window),
-            "band": check_band,
             "events": _check_events,
             "source": _check_source,
             "mask": lambda mask: check_count("mask", mask, 1, _ALL_TRIGGER_BITS),

@@ -6,7 +6,7 @@ import re
 from collections import Counter
 from pathlib import Path
 
-from ..plan import PlanError, Property
+Property = str | float | None
 
 MAX_BYTES = 20_000_000
 _SEPARATORS = "\t;,"
@@ -29,41 +29,41 @@ def read_participants(path: Path) -> dict[str, dict[str, Property]]:
     while is_wide and sum(map(bool, lines[0][1])) == 1 and not _is_header_of_an_index(lines[0][1]):
         del lines[0]
     if len(lines) < 2:
-        raise PlanError(f"{path}: it needs a header, and then a row for each subject.")
+        raise ValueError(f"{path}: it needs a header, and then a row for each subject.")
     width = max(len(cells) for _, cells in lines)
     columns = [[*cells, *[""] * (width - len(cells))] for _, cells in lines]
     (_, *subjects), *others = (column for column in zip(*columns, strict=True) if any(column))
 
     names = [column[0] for column in others]
     if "" in names:
-        raise PlanError(
+        raise ValueError(
             f"{path}: a column has values but no name in the header, on line {lines[0][0]}. "
             f"Name it, or put quotes around values that hold a {separator!r}."
         )
     if twice := [name for name, count in Counter(names).items() if count > 1]:
-        raise PlanError(f"{path}: the column {twice[0]!r} is there twice. Rename one.")
+        raise ValueError(f"{path}: the column {twice[0]!r} is there twice. Rename one.")
     values = {name: _values(cells, separator) for name, *cells in others}
     table: dict[str, dict[str, Property]] = {}
     for row, (subject, (line, _)) in enumerate(zip(subjects, lines[1:], strict=True)):
         own = {name: column[row] for name, column in values.items()}
         if not subject:
-            raise PlanError(f"{path}: line {line} has no subject in its first column.")
+            raise ValueError(f"{path}: line {line} has no subject in its first column.")
         if table.setdefault(subject, own) != own:
-            raise PlanError(f"{path}: {subject!r} has a second, different row, on line {line}.")
+            raise ValueError(f"{path}: {subject!r} has a second, different row, on line {line}.")
     return table
 
 
 def _read_cells(path: Path) -> tuple[str, list[tuple[int, list[str]]]]:
     """Return the separator, and the number and the cells of each line that is not blank."""
     if not path.is_file():
-        raise PlanError(f"{path}: the participants' table is missing.")
+        raise ValueError(f"{path}: the participants' table is missing.")
     if (size := path.stat().st_size) > MAX_BYTES:
-        raise PlanError(f"{path}: it has {size:,} bytes, over the limit of {MAX_BYTES:,}.")
+        raise ValueError(f"{path}: it has {size:,} bytes, over the limit of {MAX_BYTES:,}.")
     try:
         text = path.read_text("utf-8-sig")
         tables = {separator: _split(text, separator) for separator in _SEPARATORS}
     except (UnicodeDecodeError, csv.Error) as error:
-        raise PlanError(
+        raise ValueError(
             f'{path}: it is not a table in UTF-8 text ({error}). Save it as "CSV UTF-8".'
         ) from None
     # The separator is the one that the most lines hold. Commas lose a tie, as they mark decimals.

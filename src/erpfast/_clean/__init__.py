@@ -1,0 +1,1 @@
+"""From runs to trials: channels, resampling, filter, repairs, reference, cutting and baseline."""
