@@ -17,8 +17,7 @@ from ._core.types import By, Label, MethodLike, Picks
 from ._denoisers import DENOISERS, Denoiser
 from ._estimate.convergence import convergence_track
 from ._estimate.estimator import Estimator, short_name
-from ._estimate.regions import find_region_waves, spread_of_samples
-from ._estimate.scoring import weights_by_name
+from ._estimate.regions import find_region_waves, for_single_samples
 from ._estimate.waveforms import estimate
 from ._mne.from_mne import load_epochs, read_channels
 from ._report.figures.quality import draw_convergence, draw_gains, draw_trial_images
@@ -61,7 +60,7 @@ def waveforms(
     epochs: mne.BaseEpochs,
     *,
     picks: Picks,
-    method: MethodLike = "tl",
+    method: MethodLike = "adaptive",
     denoiser: str | Denoiser | None = None,
     by: By = None,
     ax: Axes | None = None,
@@ -98,8 +97,8 @@ def waveforms(
     )
     raise_flags(result.flags)
     (waves,) = find_region_waves(recording, conditions, estimator, result, [region], _REFITS, rng)
-    assert waves.spread is not None
-    spread = spread_of_samples(waves.spread, estimator, result)
+    assert waves is not None and waves.distribution is not None
+    distribution = for_single_samples(waves.distribution, estimator, result)
     means = estimate(
         recording, conditions, Estimator.of("mean"), wanted, with_checks=False
     ).waveforms
@@ -107,12 +106,15 @@ def waveforms(
         means = recording.constraints.only_baseline().apply(means, wanted, wanted)
 
     curves = []
-    for name, weights in weights_by_name(conditions, contrasts):
-        if contrasts and name != contrasts[0].name and name not in contrasts[0].weights:
+    shown = {*contrasts, *(name for weights in contrasts.values() for name in weights)}
+    region_means = region.weights @ means[:, np.searchsorted(wanted, region.channels)]
+    for name, weights in conditions.weights(contrasts).items():
+        if contrasts and name not in shown:
             continue
         wave, by_group = waves.combine(weights)
-        plain = sum(weight * means[index].mean(axis=0) for index, weight in weights.items())
-        parts = region.scale * np.array([wave, half_width(spread, by_group, band, rng), plain])
+        plain = sum(weight * region_means[index] for index, weight in weights.items())
+        margin = half_width(distribution, by_group, band, rng)
+        parts = region.scale * np.array([wave, margin, plain])
         curves.append(Curve(f"{name} ({result.counts[list(weights)].sum()} trials)", *parts))
     ax = axes(ax)
     draw_curves(ax, times, curves, region.unit)

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 def average(
     data: ArrayLike | mne.BaseEpochs,
-    method: MethodLike = "tl",
+    method: MethodLike = "adaptive",
     *,
     denoiser: str | Denoiser | None = None,
     by: By = None,
@@ -32,15 +32,15 @@ def average(
     robust averages break, are restored, and ``info["description"]`` records the method.
 
     The published averages warn if gross artifacts get through, or if unequal counts may bias
-    a difference. ``"adaptive"`` is the way out of both.
+    a difference. The default, ``"adaptive"``, has neither fault.
 
     Parameters
     ----------
     data
         An array (trials, channels, times), or `mne.Epochs`.
     method
-        ``"mean"``, ``"median"``, ``"trimmed"``, ``"winsorized"``, ``"tl"``, ``"tanh"``,
-        ``"weighted"``, ``"adaptive"``, or a callable; `functools.partial` sets options.
+        ``"adaptive"``, ``"mean"``, ``"median"``, ``"trimmed"``, ``"winsorized"``, ``"tl"``,
+        ``"tanh"``, ``"weighted"``, or a callable; `functools.partial` sets options.
         A condition with too few trials for it gets the plain mean, and a warning.
     denoiser
         ``"erpsub"``, ``"sobi"``, ``"easa"``, ``"wasde"``, ``"wiener"``, or an instance. It is

@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from .._core.conditions import Conditions, find_conditions
 from .._core.flags import warn
-from .._core.measures import Contrast, Region
 from .._core.optional import is_epochs
 from .._core.recording import Recording
-from .._core.types import Array, ArrayLike, By, Label, Picks
+from .._core.region import Region
+from .._core.types import Array, ArrayLike, By, Contrasts, Label, Picks, RegionPicks
+from .._core.units import check_volts
 from .._mne.from_mne import load_epochs, to_recording
+from .._mne.named_conditions import find_condition, pool_tags
 from .._mne.picks import empty_evoked, pick_indices, pick_region, places_of
-from .._mne.selection import find_condition, pool_tags
 
 if TYPE_CHECKING:
     import mne
@@ -30,7 +31,7 @@ class Inputs(NamedTuple):
 class RegionInputs(NamedTuple):
     recording: Recording
     conditions: Conditions
-    contrasts: list[Contrast]  # none, or one
+    contrasts: Contrasts  # none, or one
     region: Region
     times: Array
     epochs: mne.BaseEpochs
@@ -52,17 +53,29 @@ def open_data(data: ArrayLike | mne.BaseEpochs, by: By, picks: Picks) -> Inputs:
 
 
 def open_region(
-    data: mne.BaseEpochs, by: By, picks: Picks, contrast: Sequence[Label] | None = None
+    data: mne.BaseEpochs,
+    by: By,
+    picks: RegionPicks,
+    contrast: Sequence[Label] | None = None,
+    *,
+    may_be_empty: bool = False,
 ) -> RegionInputs:
-    """For the jobs that take the mean of some channels. A contrast splits by event by default."""
+    """For the functions that score or draw some channels. A contrast splits by event by default."""
     epochs, by = load_epochs(data, "event" if by is None and contrast is not None else by)
     recording = to_recording(epochs)
     conditions = find_conditions(recording, by)
     region = pick_region(epochs, recording.channels, picks)
-    if region.bad:
-        warn("bad channels", f"picks includes channels marked as bad: {', '.join(region.bad)}.")
+    check_volts(recording, "For microvolts, use epochs.apply_function(lambda x: x * 1e-6) first.")
+    if region.left_out:
+        text = (
+            f"picks has bad channels, which are never used: {', '.join(region.left_out)}. "
+            "To interpolate them, call erpfast.clean first."
+        )
+        if region.is_empty and not may_be_empty:
+            raise ValueError(text)
+        warn("bad channels left out", text)
     if contrast is None:
-        return RegionInputs(recording, conditions, [], region, epochs.times, epochs)
+        return RegionInputs(recording, conditions, {}, region, epochs.times, epochs)
 
     offered = list(conditions.names)
     pair = list(contrast) if isinstance(contrast, tuple | list) else []
@@ -74,5 +87,5 @@ def open_region(
             f"contrast must be two different conditions of {offered}, which have trials and share "
             f"none; got {contrast!r}."
         )
-    contrasts = [Contrast.difference(*names)]
+    contrasts = {" - ".join(names): {names[0]: 1.0, names[1]: -1.0}}
     return RegionInputs(recording, conditions, contrasts, region, epochs.times, epochs)

@@ -5,17 +5,15 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from .._core.checks import check_count, generator
 from .._core.flags import raise_flags
-from .._core.measures import Measure
 from .._core.optional import require
-from .._core.types import By, Label, MethodLike, Picks, Polarity, Seed, Window
+from .._core.types import By, Label, MethodLike, Polarity, RegionPicks, Seed, Window
 from .._denoisers import Denoiser
 from .._estimate.estimator import Estimator
-from .._estimate.scoring import Score, measured_samples, score_measures, weights_by_name
-from .._estimate.window import estimate_window
+from .._estimate.regions import channels_of, find_region_waves
+from .._estimate.scoring import Question, answer_questions
+from .._estimate.waveforms import estimate
 from .._mne.picks import empty_evoked
 from .._stats.resampling import MAX_BOOTSTRAPS
 from .inputs import open_region
@@ -29,10 +27,11 @@ def measure(
     epochs: mne.BaseEpochs,
     window: Window,
     *,
-    picks: Picks,
+    picks: RegionPicks,
     score: str = "mean_amplitude",
     polarity: Polarity = "positive",
-    method: MethodLike = "tl",
+    fraction: float | None = None,
+    method: MethodLike = "adaptive",
     denoiser: str | Denoiser | None = None,
     by: By = None,
     contrast: Sequence[Label] | None = None,
@@ -49,19 +48,22 @@ def measure(
     window
         Start and stop in seconds. Each goes to its nearest sample, and both are included.
     picks
-        Channels of one type. Their mean is scored.
+        Channels of one type, whose mean is scored, or weights such as ``{"C3": 1, "C4": -1}``.
+        Bad and flat channels are left out.
     score
-        ``"mean_amplitude"``, ``"peak_amplitude"``, ``"peak_latency"``, ``"area_latency"`` (50%) or
-        ``"onset_latency"`` (50% of the peak). Latencies are interpolated between samples.
+        ``"mean_amplitude"``, ``"peak_amplitude"``, ``"peak_latency"``, ``"area_latency"`` or
+        ``"onset_latency"``. Latencies are interpolated between samples.
     polarity
         Whether the peak or area sought is ``"positive"`` or ``"negative"``.
+    fraction
+        Of the area for ``"area_latency"``, or of the peak for ``"onset_latency"``. By default 0.5.
     method, denoiser, by
         As for `average`.
     contrast
-        Two conditions. Adds a row for the wave of the first minus the second, and makes
-        ``by`` default to ``"event"``. A tag such as ``"aud"`` pools the events ``"aud/left"``
-        and ``"aud/right"``, as in MNE, and they keep their own rows. An event's whole name
-        means that event alone.
+        Two conditions. Adds a row for the wave of the first minus the second (so a peak is that
+        of the difference wave), and makes ``by`` default to ``"event"``. A tag such as ``"aud"``
+        pools the events ``"aud/left"`` and ``"aud/right"``, as in MNE, and they keep their own
+        rows. An event's whole name means that event alone.
     n_boot
         How many bootstraps, at most 100,000. With 0, there are no errors, intervals or tests.
     random_state
@@ -84,19 +86,27 @@ def measure(
     n_boot = check_count("n_boot", n_boot, 0, MAX_BOOTSTRAPS)
     rng = generator(random_state)
     recording, conditions, contrasts, region, times, loaded = open_region(
-        epochs, by, picks, contrast
+        epochs, by, picks, contrast, may_be_empty=True
     )
-    question = Measure(score, score, window, region.names, polarity)
-    samples = measured_samples(question, times, loaded.info["sfreq"])
-
-    result, waves = estimate_window(recording, conditions, estimator, region, samples, n_boot, rng)
+    question = Question.of(
+        region,
+        times,
+        loaded.info["sfreq"],
+        score=score,
+        window=window,
+        polarity=polarity,
+        fraction=fraction,
+    )
+    with_deviations = n_boot > 0 and estimator.has_pseudo_trials
+    wanted = recording.channels.good[:1] if region.is_empty else channels_of([region])
+    result = estimate(recording, conditions, estimator, wanted, with_deviations=with_deviations)
     raise_flags(result.flags)
-    outputs = list(weights_by_name(conditions, contrasts))
-    asked = [(question, waves, np.arange(len(samples)))]
-    (rows,) = score_measures(asked, times[samples], result, outputs, n_boot, rng)
+    waves = find_region_waves(recording, conditions, estimator, result, [region], n_boot, rng)
+    weights = conditions.weights(contrasts)
+    (answer,) = answer_questions([question], waves, result, weights, n_boot, rng)
 
-    labels = [*conditions.labels, *(contrast.name for contrast in contrasts)]
+    labels = [*conditions.labels, *contrasts]
     if labels == [None]:
-        labels = [empty_evoked(loaded, recording.channels, region.channels).comment]
-    labelled = [(label, *row[1:]) for label, row in zip(labels, rows, strict=True)]
-    return pandas.DataFrame(labelled, columns=Score._fields)
+        labels = [empty_evoked(loaded, recording.channels, wanted).comment]
+    rows = zip(labels, answer.scores.values(), strict=True)
+    return pandas.DataFrame([{"condition": label, **found.as_row()} for label, found in rows])

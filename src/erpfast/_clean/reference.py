@@ -9,7 +9,7 @@ from mne.io.constants import FIFF
 
 from .._core.types import Array
 from .._mne.info import changed_info
-from .._mne.picks import find_channel
+from .._core.labels import find_name
 
 Reference: TypeAlias = Literal["average"] | Sequence[str]
 
@@ -45,7 +45,7 @@ def set_reference(arrays: Sequence[Array], info: mne.Info, reference: Reference)
 
 
 def _find_reference_channels(info: mne.Info, names: Sequence[str]) -> list[int]:
-    spelled = {name: find_channel(name, info.ch_names) for name in names}
+    spelled = {name: find_name(name, info.ch_names) for name in names}
     if missing := [name for name, found in spelled.items() if found is None]:
         raise ValueError(f"it lacks the reference channels {missing}.")
     if bad := [name for name in spelled.values() if name in info["bads"]]:

@@ -11,7 +11,7 @@ import numpy as np
 from .flags import warn
 from .labels import encode_labels, is_missing, label_name, rows_by_code
 from .recording import Recording
-from .types import Array, ArrayLike, By, Label
+from .types import Array, ArrayLike, By, Contrasts, Label
 
 
 @dataclass(frozen=True)
@@ -76,9 +76,17 @@ class Conditions:
         rows = np.concatenate([self.rows[self.names.index(name)] for name in names])
         return len(np.unique(rows)) < len(rows)
 
+    def weights(self, contrasts: Contrasts) -> dict[str, dict[int, float]]:
+        """Each condition and then each contrast, as weights on the conditions' indices."""
+        place = {name: index for index, name in enumerate(self.names)}
+        return {name: {index: 1.0} for name, index in place.items()} | {
+            name: {place[condition]: weight for condition, weight in weights.items()}
+            for name, weights in contrasts.items()
+        }
+
     def take(self, places: Sequence[Array], *, is_bootstrap: bool = False) -> Conditions:
         """The same conditions with some of their trials, given by place within each."""
-        rows = tuple(own[chosen] for own, chosen in zip(self.rows, places, strict=True))
+        rows = tuple(every[chosen] for every, chosen in zip(self.rows, places, strict=True))
         return Conditions(self.labels, rows, self.n_leading, is_bootstrap)
 
 

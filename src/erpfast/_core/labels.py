@@ -1,5 +1,7 @@
 """The labels that assign trials to conditions, and the names of channels."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from .types import Array, ArrayLike, Label
@@ -49,3 +51,11 @@ def label_name(label: object) -> str:
 def bare_name(name: str) -> str:
     """A channel's name without its case, or the dots with which EDF files pad it."""
     return name.strip(". ").lower()
+
+
+def find_name(name: str, names: Collection[str]) -> str | None:
+    """A channel's or a column's name as ``names`` spell it, unless that leaves a choice."""
+    if name in names:
+        return name
+    alike = [other for other in names if bare_name(other) == bare_name(name)]
+    return alike[0] if len(alike) == 1 else None

@@ -57,7 +57,6 @@ class Recording:
     # The trials of every event that the recording defines, also of those that have none left.
     events: Mapping[str, Array] = field(default_factory=dict)
     constraints: Constraints = field(default_factory=Constraints)
-    notes: tuple[str, ...] = ()  # what the reader left out or assumed, and why
 
     @classmethod
     def from_array(cls, data: ArrayLike, name: str = "data") -> Recording:
@@ -85,8 +84,8 @@ class Recording:
     def trial_power_of(self, channels: Array, rows: Array) -> TrialPower:
         """For real trials. A few channels are read by themselves, and many with all the rest."""
         if len(channels) <= _FEW_CHANNELS * len(self.channels):
-            own = TrialPower.of(as_real(take_channels(self.trials, channels), "data"))
-            return own.take(np.arange(len(channels)), rows)
+            power = TrialPower.of(as_real(take_channels(self.trials, channels), "data"))
+            return power.take(np.arange(len(channels)), rows)
         assert self.trial_power is not None
         return self.trial_power.take(channels, rows)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
@@ -22,9 +22,11 @@ Window: TypeAlias = tuple[float, float]  # start and stop, in seconds
 Band: TypeAlias = tuple[float | None, float | None]  # low and high edge, in Hz
 Polarity: TypeAlias = Literal["positive", "negative"]
 Label: TypeAlias = Hashable  # names a condition. None stands for all trials together.
+Contrasts: TypeAlias = Mapping[str, Mapping[str, float]]  # by name, the weights of conditions
 
 # The arguments that the public functions share.
 AverageFunction: TypeAlias = Callable[..., Reduced]
 MethodLike: TypeAlias = str | AverageFunction
 By: TypeAlias = "str | ArrayLike | None"
 Picks: TypeAlias = str | int | slice | Sequence[str] | Sequence[int] | Array | None
+RegionPicks: TypeAlias = Picks | Mapping[str, float]  # channels to average, or their weights

@@ -12,7 +12,8 @@ from .._core.optional import is_epochs, is_evoked
 from .._core.recording import Channels
 from .._core.types import Array, ArrayLike
 from .._mne.from_mne import load_epochs, read_channels, read_constraints
-from .._mne.picks import find_channel, places_of
+from .._core.labels import find_name
+from .._mne.picks import places_of
 
 if TYPE_CHECKING:
     import mne
@@ -30,7 +31,7 @@ def fitted_channels(channels: Channels, names: Sequence[str] | None, n_fitted: i
                 "epochs.get_data('data'), which leaves out the rest, or pass it unfitted."
             )
         return channels.good
-    spelled = {name: find_channel(name, channels.names) for name in names}
+    spelled = {name: find_name(name, channels.names) for name in names}
     if missing := [name for name, own in spelled.items() if own is None]:
         raise ValueError(
             f"denoiser was fitted to channels that these data lack: {', '.join(missing)}. "

@@ -38,7 +38,7 @@ def regress_baseline(recording: Recording, conditions: Conditions, window: Windo
     check_trial_count(int(conditions.counts.sum()), _FEWEST_TRIALS, "baseline_regression")
     trials = as_real(recording.trials, "data")
     rows = np.concatenate(conditions.cells)
-    # A NaN spoils its own sample only, so its row teaches nothing and its bins count as usual.
+    # A NaN spoils its own sample only, so rows with NaN are left out of the fit.
     residuals = np.concatenate([trials[c] - median(trials[c]) for c in conditions.cells])
     weights = _trial_weights(residuals)
     bins = _bin_matrix(samples, trials.shape[2])

@@ -1,63 +1,128 @@
-"""Amplitudes and latencies of an estimate, with their errors, intervals and tests."""
+"""The one scorer: amplitudes and latencies of an estimate, with errors, intervals and tests."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from .._core.checks import check_option, check_window
-from .._core.conditions import Conditions
+from .._core.checks import check_number, check_option, check_window
 from .._core.estimate import Estimate
-from .._core.measures import Contrast, Measure
-from .._core.types import Array
+from .._core.region import Region
+from .._core.types import Array, Polarity, Window
+from .._stats.bands import half_width
 from .._stats.intervals import critical_t, percentile_interval, two_sided_p
 from .._stats.resampling import SamplingDistribution, with_bootstraps
-from .._stats.scores import FLAGS, SCORES
+from .._stats.scores import FLAGS, HALF, SCORES, ScoreKind
 from .regions import RegionWaves
 
 FEW_TRIALS = 10  # in a condition. With fewer, its error is itself too uncertain to trust.
+DIFFERENCE = "difference"  # in place of a score's name, for one measure minus another
 _UNSTABLE_SHARE = 0.25  # of the bootstraps, in which a latency may go unfound without a flag
 _MS_PER_SECOND = 1e3
 
 
-class Score(NamedTuple):
-    """A row of the table that `measure` returns."""
+@dataclass(frozen=True)
+class Question:
+    """A score, placed on one recording's channels and samples."""
 
-    condition: str
     score: str
-    value: float
-    unit: str
-    sme: float
-    n_trials: int
-    flag: str
-    ci_low: float
-    ci_high: float
-    p: float
-    method: str
+    region: Region
+    samples: Array
+    times: Array  # of those samples
+    sign: int  # of the peak or the area that is sought
+    fraction: float
 
     @classmethod
-    def missing(cls, condition: str, score: str, unit: str, flag: str) -> Score:
-        nan = math.nan
-        return cls(condition, score, nan, unit, nan, 0, flag, nan, nan, nan, "")
+    def of(
+        cls,
+        region: Region,
+        times: Array,
+        sfreq: float,
+        *,
+        score: str,
+        window: Window,
+        polarity: Polarity,
+        fraction: float | None,
+    ) -> Question:
+        check_option("score", score, SCORES)
+        check_option("polarity", polarity, ("positive", "negative"))
+        samples = window_samples(window, times, sfreq, score)
+        sign = 1 if polarity == "positive" else -1
+        return cls(score, region, samples, times[samples], sign, check_fraction(fraction, score))
+
+    @property
+    def kind(self) -> ScoreKind:
+        return SCORES[self.score]
+
+    @property
+    def unit(self) -> str:
+        return "ms" if self.kind.is_latency else self.region.unit
+
+    def evaluate(self, waves: Array) -> tuple[Array, Array]:
+        """The scores of (waves, samples) in `unit`, and for each an index into FLAGS."""
+        values, codes = self.kind(waves, self.times, self.sign, self.fraction)
+        return values * (_MS_PER_SECOND if self.kind.is_latency else self.region.scale), codes
 
 
-class _Uncertainty(NamedTuple):
+@dataclass(frozen=True, kw_only=True)
+class Score:
+    """One wave's score. What cannot be known is NaN, and a flag says why."""
+
+    score: str
+    unit: str
+    value: float = math.nan
     sme: float = math.nan
+    n_trials: int = 0
+    flags: tuple[str, ...] = ()
     ci_low: float = math.nan
     ci_high: float = math.nan
     p: float = math.nan
-    flag: str = ""
+    method: str = ""
+    mean_error: float = math.nan  # of the mean amplitude in the window, whatever the score
+    degrees_of_freedom: float = math.nan
+    bootstraps: Array = field(default_factory=lambda: np.empty(0))  # of the score
+
+    def as_row(self) -> dict[str, object]:
+        """The columns that `measure` returns."""
+        return {
+            "score": self.score,
+            "value": self.value,
+            "unit": self.unit,
+            "sme": self.sme,
+            "n_trials": self.n_trials,
+            "flag": "; ".join(dict.fromkeys(filter(None, self.flags))),
+            "ci_low": self.ci_low,
+            "ci_high": self.ci_high,
+            "p": self.p,
+            "method": self.method,
+        }
 
 
-def measured_samples(measure: Measure, times: Array, sfreq: float) -> Array:
-    """Check a measure against an epoch, and return the samples of its window."""
-    check_option("score", measure.score, SCORES)
-    check_option("polarity", measure.polarity, ("positive", "negative"))
-    start, stop = check_window("window", measure.window)
+class Answer(NamedTuple):
+    waves: RegionWaves | None  # over the whole epoch. None if the region is empty.
+    scores: dict[str, Score]  # by the name of the condition or contrast
+
+
+def check_fraction(fraction: float | None, score: str) -> float:
+    if fraction is None:
+        return HALF
+    if not SCORES[score].takes_fraction:
+        raise ValueError(
+            f"fraction is for area_latency and onset_latency; got fraction={fraction!r} with "
+            f"{score}. Leave it out."
+        )
+    return check_number("fraction", fraction, 0, 1, strict=True)
+
+
+def window_samples(
+    window: Window, times: Array, sfreq: float, score: str = "mean_amplitude"
+) -> Array:
+    """Check a window against an epoch, and return its samples."""
+    start, stop = check_window("window", window)
     slack = 1.001 / sfreq  # one sample, and rounding
     if start < times[0] - slack or stop > times[-1] + slack:
         raise ValueError(
@@ -67,135 +132,155 @@ def measured_samples(measure: Measure, times: Array, sfreq: float) -> Array:
     # Each end goes to its nearest sample, as in MNE.
     low, high = (round(start * sfreq) - 0.5) / sfreq, (round(stop * sfreq) + 0.5) / sfreq
     samples = np.flatnonzero((times >= low) & (times <= high))
-    needed = 1 if SCORES[measure.score].is_linear else 2
+    needed = 1 if SCORES[score].is_linear else 2
     if len(samples) < needed:
         raise ValueError(
             f"window=({start:g}, {stop:g}) holds {len(samples)} sample(s) at {sfreq:g} Hz, and "
-            f"{measure.score} needs {needed}. Widen it."
+            f"{score} needs {needed}. Widen it."
         )
     return samples
 
 
-def weights_by_name(
-    conditions: Conditions, contrasts: Sequence[Contrast]
-) -> Iterator[tuple[str, dict[int, float]]]:
-    """Each condition and then each contrast, as weights on the conditions' indices."""
-    place = {name: index for index, name in enumerate(conditions.names)}
-    yield from ((name, {index: 1.0}) for index, name in enumerate(conditions.names))
-    for contrast in contrasts:
-        yield contrast.name, {place[name]: weight for name, weight in contrast.weights.items()}
-
-
-def score_measures(
-    measures: Sequence[tuple[Measure, RegionWaves, Array]],
-    times: Array,
+def answer_questions(
+    questions: Sequence[Question],
+    waves: Sequence[RegionWaves | None],
     estimate: Estimate,
-    outputs: Sequence[tuple[str, Mapping[int, float]]],
+    weights: Mapping[str, Mapping[int, float]],
     n_boot: int,
     rng: np.random.Generator,
-) -> list[list[Score]]:
-    """For each measure, with its region's waves and its samples, a row for each output."""
-    spreads = []
-    for measure, waves, samples in measures:
-        if waves.spread is not None:
-            window = waves.spread.of_samples(samples)
-            spreads.append(window.of_mean() if SCORES[measure.score].is_linear else window)
-    resampled = iter(with_bootstraps(spreads, n_boot, rng))
+) -> list[Answer]:
+    """Score each weighted sum of the estimate's conditions. All scores share their bootstraps."""
+    pairs = list(zip(questions, waves, strict=True))
+    distributions = []
+    for question, found in pairs:
+        if found is not None and found.distribution is not None:
+            inside = found.distribution.of_samples(question.samples)
+            distributions.append(inside.of_mean() if question.kind.is_linear else inside)
+    resampled = iter(with_bootstraps(distributions, n_boot, rng))
 
-    tables = []
-    for measure, waves, samples in measures:
-        inside = replace(waves, waves=waves.waves[:, samples], spread=next(resampled, None))
-        tables.append([_score(measure, inside, times[samples], estimate, *out) for out in outputs])
-    return tables
+    answers = []
+    for question, found in pairs:
+        if found is None:
+            flag = f"{', '.join(question.region.left_out)}: bad or missing"
+            missing = Score(score=question.score, unit=question.unit, flags=(flag,))
+            answers.append(Answer(None, dict.fromkeys(weights, missing)))
+            continue
+        inside_waves = replace(
+            found, waves=found.waves[:, question.samples], distribution=next(resampled, None)
+        )
+        scores = {n: _score(question, inside_waves, estimate, w) for n, w in weights.items()}
+        answers.append(Answer(found, scores))
+    return answers
 
 
-def _score(
-    measure: Measure,
-    window: RegionWaves,
-    times: Array,
-    estimate: Estimate,
-    name: str,
-    weights: Mapping[int, float],
-) -> Score:
-    kind, region = SCORES[measure.score], window.region
-    unit, scale = ("ms", _MS_PER_SECOND) if kind.is_latency else (region.unit, region.scale)
-    wave, group_weights = window.combine(weights)
-    counts = estimate.counts[list(weights)]
-    values, codes = kind(wave[None], times, _sign(measure))
-    value = math.nan if kind.is_latency and codes[0] else float(values[0])
+def subtract_scores(first: Score, second: Score) -> Score:
+    """One measure minus another of the same wave, as from peak to peak."""
+    value = first.value - second.value
+    difference = replace(
+        first,
+        score=DIFFERENCE,
+        value=value,
+        flags=(*first.flags, *second.flags),
+        **dict.fromkeys(("sme", "ci_low", "ci_high", "p"), math.nan),  # type: ignore[arg-type]
+    )
+    if not len(first.bootstraps) or not len(second.bootstraps):
+        return difference
+    drawn = first.bootstraps - second.bootstraps
+    difference = replace(difference, sme=_deviation(drawn), bootstraps=drawn)
+    if SCORES[first.score].is_linear and SCORES[second.score].is_linear:
+        freedom = min(first.degrees_of_freedom, second.degrees_of_freedom)
+        return _with_t_test(difference, difference.sme * math.sqrt(1 + 1 / freedom), freedom)
+    # Each side's interval allows for its own bias, so the two are combined (Zou & Donner, 2008).
+    both = np.isfinite(drawn)
+    sizes = _deviation(first.bootstraps[both]), _deviation(second.bootstraps[both])
+    covariance = (sizes[0] ** 2 + sizes[1] ** 2 - difference.sme**2) / 2
+    correlation = covariance / math.prod(sizes) if math.prod(sizes) > 0 else 0
 
-    flags = [FLAGS[codes[0]]]
-    errors = _Uncertainty()
-    if not math.isnan(value):
-        if counts.min() == 1:
-            flags.append("one trial, so no error")
-        elif window.spread is not None:
-            errors = _uncertainty(measure, value, wave, times, window.spread, group_weights)
-            flags.append(errors.flag)
-            if counts.min() < FEW_TRIALS:
-                flags.append(f"the error rests on few trials ({counts.min()})")
-    if region.bad:
-        flags.append("includes a channel marked as bad")
-    if region.left_out:
-        flags.append(f"without {', '.join(region.left_out)} (bad or missing)")
-    for flag in estimate.flags:
-        in_condition = flag.conditions is None or not set(flag.conditions).isdisjoint(weights)
-        if in_condition and (
-            flag.channels is None or np.isin(region.channels, flag.channels).any()
-        ):
-            flags.append(flag.code)
-    return Score(
-        condition=name,
-        score=measure.score,
-        value=value * scale,
-        unit=unit,
-        sme=errors.sme * scale,
-        n_trials=int(counts.sum()),
-        flag="; ".join(dict.fromkeys(filter(None, flags))),
-        ci_low=errors.ci_low * scale,
-        ci_high=errors.ci_high * scale,
-        p=errors.p,
-        method=", ".join(dict.fromkeys(estimate.methods[index] for index in weights)),
+    def combined(a: float, b: float) -> float:
+        return math.sqrt(max(0, a**2 + b**2 - 2 * correlation * a * b))
+
+    return replace(
+        difference,
+        ci_low=value - combined(first.value - first.ci_low, second.ci_high - second.value),
+        ci_high=value + combined(first.ci_high - first.value, second.value - second.ci_low),
     )
 
 
-def _uncertainty(
-    measure: Measure,
-    value: float,
+def _score(
+    question: Question, window: RegionWaves, estimate: Estimate, weights: Mapping[int, float]
+) -> Score:
+    wave, group_weights = window.combine(weights)
+    counts = estimate.counts[list(weights)]
+    (value,), (code,) = question.evaluate(wave[None])
+    score = Score(
+        score=question.score,
+        unit=question.unit,
+        value=math.nan if question.kind.is_latency and code else float(value),
+        n_trials=int(counts.sum()),
+        flags=(FLAGS[code],),
+        method=", ".join(dict.fromkeys(estimate.methods[index] for index in weights)),
+    )
+    flags = []
+    if math.isnan(score.value):
+        pass
+    elif counts.min() == 1:
+        flags.append("one trial, so no error")
+    elif window.distribution is not None:
+        score = _with_errors(score, question, wave, window.distribution, group_weights)
+        if counts.min() < FEW_TRIALS:
+            flags.append(f"the error rests on few trials ({counts.min()})")
+    if left_out := question.region.left_out:
+        flags.append(f"without {', '.join(left_out)} (bad or missing)")
+    flags += [
+        flag.code
+        for flag in estimate.flags
+        if flag.conditions is None or not set(flag.conditions).isdisjoint(weights)
+        if flag.channels is None or np.isin(question.region.channels, flag.channels).any()
+    ]
+    return replace(score, flags=(*score.flags, *flags))
+
+
+def _with_errors(
+    score: Score,
+    question: Question,
     wave: Array,
-    times: Array,
-    spread: SamplingDistribution,
+    distribution: SamplingDistribution,
     weights: Array,
-) -> _Uncertainty:
-    kind = SCORES[measure.score]
-    errors, freedoms = spread.standard_error(weights)
-    freedom = float(np.median(freedoms))
+) -> Score:
+    kind, scale = question.kind, question.region.scale
+    (mean_error,), _ = distribution.of_mean().standard_error(weights)
+    freedom = float(np.median(distribution.standard_error(weights)[1]))
+    score = replace(score, mean_error=scale * float(mean_error), degrees_of_freedom=freedom)
     if kind.is_linear:
-        error = float(errors[0])
-        half_width = float(critical_t(freedom)) * error
-        p = float(two_sided_p(value / error, freedom)) if error > 0 else math.nan
-        return _Uncertainty(
-            _deviation(spread.drawn(weights)), value - half_width, value + half_width, p
-        )
+        drawn = score.value + scale * distribution.drawn(weights)[:, 0]
+        score = replace(score, sme=_deviation(drawn), bootstraps=drawn)
+        return _with_t_test(score, score.mean_error, freedom)
 
     # A bootstrap whose latency ran into the window's edge counts as being there.
-    values, codes = kind(wave + spread.drawn(weights), times, _sign(measure))
-    values = values[~np.isnan(values)]
-    lost = np.mean(codes > 0) if kind.is_latency else 0
-    flag = f"not found in {lost:.0%} of bootstraps" if lost > _UNSTABLE_SHARE else ""
-    if len(values) < 2:
-        return _Uncertainty(flag=flag)
-    sme = _deviation(values)
+    drawn, codes = question.evaluate(wave + distribution.drawn(weights))
+    if kind.is_latency and (lost := np.mean(codes > 0)) > _UNSTABLE_SHARE:
+        score = replace(score, flags=(*score.flags, f"not found in {lost:.0%} of bootstraps"))
+    found = drawn[~np.isnan(drawn)]
+    if len(found) < 2:
+        return score
     if kind.is_latency:
-        return _Uncertainty(sme, *percentile_interval(values, freedom), flag=flag)
-    # Bootstraps of a peak lie too high, as the peak itself does, so only their spread is used.
-    half_width = float(critical_t(freedom)) * sme * math.sqrt(1 + 1 / freedom)
-    return _Uncertainty(sme, value - half_width, value + half_width)
+        low, high = percentile_interval(found, freedom)
+        if question.score == "onset_latency":
+            # Noise makes an onset late, and its bootstraps later still, so mirror them too.
+            low, high = min(low, 2 * score.value - high), max(high, 2 * score.value - low)
+    else:
+        # Noise inflates a peak, but the true one lies between those of a band's two edges.
+        band = half_width(distribution, weights, "simultaneous", np.random.default_rng(0))
+        low, high = np.sort(question.evaluate(np.array([wave - band, wave + band]))[0]).tolist()
+    return replace(score, sme=_deviation(found), bootstraps=drawn, ci_low=low, ci_high=high)
+
+
+def _with_t_test(score: Score, error: float, freedom: float) -> Score:
+    margin = float(critical_t(freedom)) * error
+    p = float(two_sided_p(score.value / error, freedom)) if error > 0 else math.nan
+    return replace(score, ci_low=score.value - margin, ci_high=score.value + margin, p=p)
 
 
 def _deviation(values: Array) -> float:
-    return float(values.std(ddof=1)) if len(values) > 1 else math.nan
-
-
-def _sign(measure: Measure) -> int:
-    return 1 if measure.polarity == "positive" else -1
+    known = values[~np.isnan(values)]
+    return float(known.std(ddof=1)) if len(known) > 1 else math.nan

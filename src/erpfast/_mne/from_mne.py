@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -34,16 +34,18 @@ def load_epochs(epochs: object, by: By = None) -> tuple[mne.BaseEpochs, By]:
     return loaded, by
 
 
-def to_recording(*runs: mne.BaseEpochs, notes: Sequence[str] = ()) -> Recording:
-    """Join loaded Epochs that have the same channels and times. One run is not copied."""
-    first = runs[0]
-    arrays = [run.get_data(copy=False) for run in runs]
-    trials = arrays[0] if len(runs) == 1 else np.concatenate(arrays)
-    channels = read_channels(first.info)
-    sfreq = float(first.info["sfreq"])
-    constraints = read_constraints(first, trials, channels)
-    table, events = _join_tables(runs), _trials_by_event(runs)
-    return Recording(trials, channels, first.times, sfreq, table, events, constraints, tuple(notes))
+def to_recording(epochs: mne.BaseEpochs) -> Recording:
+    """Of loaded Epochs, whose trials are not copied."""
+    trials, channels = epochs.get_data(copy=False), read_channels(epochs.info)
+    return Recording(
+        trials,
+        channels,
+        epochs.times,
+        float(epochs.info["sfreq"]),
+        trial_table(epochs),
+        trials_by_event(epochs),
+        read_constraints(epochs, trials, channels),
+    )
 
 
 def read_channels(info: mne.Info) -> Channels:
@@ -62,7 +64,14 @@ def read_constraints(
     baseline = np.empty(0, int)
     if data.baseline is not None:
         baseline = baseline_samples(data.times, data.info["sfreq"], data.baseline)
-    directions = list(_stated_directions(data.info, channels))
+    return holding_constraints(data.info, trials, channels, baseline)
+
+
+def holding_constraints(
+    info: mne.Info, trials: Array, channels: Channels, baseline: Array
+) -> Constraints:
+    """Those of the baseline's samples, the projectors and an average reference that hold."""
+    directions = list(_stated_directions(info, channels))
     return find_constraints(trials, channels.types, baseline, directions)
 
 
@@ -79,23 +88,7 @@ def _stated_directions(info: mne.Info, channels: Channels) -> Iterator[tuple[str
                 yield "average reference" if is_uniform else "SSP projection", vector
 
 
-def _trials_by_event(runs: Sequence[mne.BaseEpochs]) -> dict[str, Array]:
-    parts: dict[str, list[Array]] = {}
-    start = 0
-    for run in runs:
-        codes, places = np.unique(run.events[:, 2], return_inverse=True)
-        rows = dict(zip(codes.tolist(), rows_by_code(places, len(codes)), strict=True))
-        for name, code in run.event_id.items():
-            parts.setdefault(str(name), []).append(start + rows.get(code, np.empty(0, int)))
-        start += len(run)
-    return {name: np.concatenate(rows) for name, rows in parts.items()}
-
-
-def _join_tables(runs: Sequence[mne.BaseEpochs]) -> dict[str, Array]:
-    tables = [trial_table(run) for run in runs]
-    if len(tables) == 1:
-        return tables[0]
-    import pandas
-
-    joined = pandas.concat(map(pandas.DataFrame, tables))
-    return {name: column.to_numpy() for name, column in joined.items()}
+def trials_by_event(epochs: mne.BaseEpochs) -> dict[str, Array]:
+    codes, places = np.unique(epochs.events[:, 2], return_inverse=True)
+    rows = dict(zip(codes.tolist(), rows_by_code(places, len(codes)), strict=True))
+    return {str(name): rows.get(code, np.empty(0, int)) for name, code in epochs.event_id.items()}

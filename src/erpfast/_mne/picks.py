@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._core.checks import nearest_names
-from .._core.labels import bare_name
-from .._core.measures import Region
+from .._core.checks import check_number, nearest_names
+from .._core.labels import bare_name, find_name
 from .._core.recording import Channels
-from .._core.types import Array, Picks
+from .._core.region import Region
+from .._core.types import Array, Picks, RegionPicks
 
 if TYPE_CHECKING:
     import mne
@@ -46,50 +46,69 @@ def places_of(names: Sequence[str], channels: Channels) -> Array:
     return np.array([place[name] for name in names], int)
 
 
-def find_channel(name: str, names: Sequence[str]) -> str | None:
-    """The recording's spelling of a name, whatever its case, unless that leaves a choice."""
-    if name in names:
-        return name
-    alike = [own for own in names if bare_name(own) == bare_name(name)]
-    return alike[0] if len(alike) == 1 else None
-
-
-def pick_region(epochs: mne.BaseEpochs, channels: Channels, picks: Picks) -> Region:
-    """The channels to take the mean of. A bad one counts only if it is asked for by itself."""
+def pick_region(epochs: mne.BaseEpochs, channels: Channels, picks: RegionPicks) -> Region:
+    """The region of anything that MNE takes as picks, or of weights by channel name."""
+    if isinstance(picks, Mapping):
+        _spell(list(picks), channels)
+        return name_region(check_channel_weights("picks", picks), channels)
     listed = np.atleast_1d(np.asarray(_spell(picks, channels), dtype=object)).tolist()
-    if listed and all(isinstance(pick, str) and pick in channels.names for pick in listed):
-        return _region(places_of(listed, channels), channels, picks)
-    if listed and all(_is_data_index(pick, channels) for pick in listed):
-        return _region(np.array(listed, int), channels, picks)
-    places = places_of(empty_evoked(epochs, channels, picks).ch_names, channels)
-    if not all(isinstance(pick, int | np.integer) for pick in listed):
-        places = places[~channels.bad[places]]
-    return _region(places, channels, picks)
+    if listed and all(_is_index(pick, channels) for pick in listed):
+        return name_region([channels.names[pick] for pick in listed], channels)
+    if listed and all(isinstance(pick, str) for pick in listed):
+        return name_region(listed, channels)
+    return name_region(empty_evoked(epochs, channels, picks).ch_names, channels)
 
 
-def name_region(names: Sequence[str], channels: Channels, *, only_good: bool) -> Region | None:
-    """The region of these channels or types of channel.
+def check_channel_weights(name: str, weights: Mapping[str, float]) -> dict[str, float]:
+    checked = {str(key): check_number(f"{name}[{key!r}]", value) for key, value in weights.items()}
+    if not any(checked.values()):
+        raise ValueError(f"{name} needs a weight that is not 0; got {dict(weights)!r}.")
+    return {key: value for key, value in checked.items() if value}
 
-    With ``only_good``, it leaves out those that are bad or missing, and is None if all are.
+
+def name_region(names: Sequence[str] | Mapping[str, float], channels: Channels) -> Region:
+    """The mean of these channels or types of channel, or their sum with these weights.
+
+    A bad or missing channel is left out, and its weight goes to the others of its sign. If there
+    are none, the region is empty.
     """
-    good = np.flatnonzero(~channels.bad)
-    places: list[int] = []
-    left_out = []
-    for name in names:
-        own = find_channel(name, channels.names)
-        if own is None and (name in channels.types or name in GROUPS_OF_TYPES):
-            is_meg = np.isin(channels.types, ("mag", "grad"))
-            groups = {"all": ~channels.bad, "data": channels.is_data, "meg": is_meg}
-            places += good[groups.get(name, channels.types == name)[good]].tolist()
-        elif only_good and (own is None or channels.bad[channels.names.index(own)]):
-            left_out.append(own or name)
-        elif own is None:
-            raise unknown_channel("picks", name, channels.names)
-        else:
-            places.append(channels.names.index(own))
-    if only_good and not places:
-        return None
-    return _region(np.array(list(dict.fromkeys(places)), int), channels, list(names), left_out)
+    is_mean = not isinstance(names, Mapping)
+    asked = names if isinstance(names, Mapping) else dict.fromkeys(names, 1.0)
+    weights: dict[int, float] = {}
+    left_out, kinds = [], set()
+    for name, weight in asked.items():
+        places = _places_named(name, channels)
+        good = places[~channels.bad[places]]
+        kinds.update(channels.types[good if len(good) else places].tolist())
+        weights |= {place: weight if is_mean else weight / len(good) for place in good.tolist()}
+        if not len(good):
+            left_out.append(find_name(name, channels.names) or name)
+    if len(kinds) > 1:
+        raise ValueError(
+            f"The channels of a score must be of one type; {list(asked)} give {sorted(kinds)}."
+        )
+    places, shares = np.array(list(weights), int), np.array(list(weights.values()), float)
+    for sign in (1, -1):
+        total = sum(weight for weight in asked.values() if sign * weight > 0)
+        same_sign = sign * shares > 0
+        if same_sign.any():
+            shares[same_sign] *= (1 if is_mean else total) / shares[same_sign].sum()
+        elif total:
+            places, shares = places[:0], shares[:0]
+    unit, scale = customary_unit(kinds.pop()) if kinds else ("", 1.0)
+    spelled = tuple(channels.names[place] for place in places)
+    return Region(places, shares, spelled, unit, scale, tuple(left_out))
+
+
+def _places_named(name: str, channels: Channels) -> Array:
+    if (spelled := find_name(name, channels.names)) is not None:
+        return np.array([channels.names.index(spelled)])
+    groups = {
+        "all": np.ones(len(channels), bool),
+        "data": channels.is_data,
+        "meg": np.isin(channels.types, ("mag", "grad")),
+    }
+    return np.flatnonzero(groups.get(name, channels.types == name))
 
 
 def customary_unit(channel_type: str) -> tuple[str, float]:
@@ -100,28 +119,15 @@ def customary_unit(channel_type: str) -> tuple[str, float]:
 
 
 def unknown_channel(argument: str, name: str, names: Sequence[str]) -> ValueError:
-    alike = [own for own in names if bare_name(own) == bare_name(name)]
+    alike = [other for other in names if bare_name(other) == bare_name(name)]
     nearest = ", ".join(alike or nearest_names(name, names))
     return ValueError(f"{argument} has the unknown channel {name!r}. The nearest are {nearest}.")
 
 
-def _is_data_index(pick: object, channels: Channels) -> bool:
+def _is_index(pick: object, channels: Channels) -> bool:
     """Such a pick needs no help from MNE, which takes milliseconds."""
-    is_index = isinstance(pick, int | np.integer) and not isinstance(pick, bool)
-    return is_index and pick in np.flatnonzero(channels.is_data)
-
-
-def _region(
-    places: Array, channels: Channels, picks: Picks, left_out: Sequence[str] = ()
-) -> Region:
-    kinds = sorted(set(channels.types[places].tolist()))
-    if len(kinds) != 1:
-        raise ValueError(
-            f"picks must select good channels of one type, for their mean; {picks!r} gives {kinds}."
-        )
-    names = tuple(channels.names[place] for place in places)
-    bad = tuple(channels.names[place] for place in places if channels.bad[place])
-    return Region(places, names, *customary_unit(kinds[0]), bad, tuple(left_out))
+    is_whole = isinstance(pick, int | np.integer) and not isinstance(pick, bool)
+    return is_whole and pick in range(len(channels))
 
 
 def _spell(picks: Picks, channels: Channels) -> Picks:
@@ -136,8 +142,8 @@ def _spell(picks: Picks, channels: Channels) -> Picks:
     spelled = []
     for pick in map(str, listed):
         is_type = pick in channels.types or pick in GROUPS_OF_TYPES
-        own = pick if is_type else find_channel(pick, channels.names)
-        if own is None:
+        name = pick if is_type else find_name(pick, channels.names)
+        if name is None:
             raise unknown_channel("picks", pick, channels.names)
-        spelled.append(own)
+        spelled.append(name)
     return spelled[0] if isinstance(picks, str) else list(dict.fromkeys(spelled))

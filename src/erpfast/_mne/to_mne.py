@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from .._core.types import Array
@@ -22,16 +21,6 @@ def to_evoked(
         evoked.comment = name
     _describe(evoked.info, description)
     return evoked
-
-
-def combine(evokeds: Sequence[mne.Evoked], weights: Sequence[float], name: str) -> mne.Evoked:
-    import mne
-
-    combined = mne.combine_evoked(list(evokeds), list(weights))
-    combined.comment = name
-    combined.nave = max(1, round(combined.nave))  # FIF stores a whole number
-    combined.info["bads"] = list(evokeds[0].info["bads"])  # in an order that every run shares
-    return combined
 
 
 def to_epochs(template: mne.BaseEpochs, trials: Array, description: str) -> mne.BaseEpochs:

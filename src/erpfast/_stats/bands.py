@@ -13,26 +13,28 @@ _FLIPS = 1000
 
 
 def half_width(
-    spread: SamplingDistribution, weights: Array, band: str, rng: np.random.Generator
+    distribution: SamplingDistribution, weights: Array, band: str, rng: np.random.Generator
 ) -> Array:
     """Half the height of a 95% band around the groups' weighted sum."""
-    error, freedom = spread.standard_error(weights)
-    tail = TAIL if band == "pointwise" else _simultaneous_tail(spread, weights, rng)
+    error, freedom = distribution.standard_error(weights)
+    tail = TAIL if band == "pointwise" else _simultaneous_tail(distribution, weights, rng)
     return critical_t(freedom, tail) * error
 
 
 def _simultaneous_tail(
-    spread: SamplingDistribution, weights: Array, rng: np.random.Generator
+    distribution: SamplingDistribution, weights: Array, rng: np.random.Generator
 ) -> float:
     """The chance to allow on each side of each sample, so that 95% of whole waves are held.
 
     It comes from the largest t over the epoch, when the trials' residuals get random signs. The
     largest z would give too narrow a band, since the errors are themselves uncertain.
     """
-    if spread.pseudo_trials is None:  # refits leave no residuals, so Bonferroni's bound must do
-        return TAIL / spread.drawn(weights).shape[1]
+    if (
+        distribution.pseudo_trials is None
+    ):  # refits leave no residuals, so Bonferroni's bound must do
+        return TAIL / distribution.drawn(weights).shape[1]
     groups = [
-        np.nan_to_num(weights[group] * spread.pseudo_trials[group], posinf=0, neginf=0)
+        np.nan_to_num(weights[group] * distribution.pseudo_trials[group], posinf=0, neginf=0)
         for group in np.flatnonzero(weights)
     ]
     if min(map(len, groups)) < 2:

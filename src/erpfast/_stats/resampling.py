@@ -31,7 +31,7 @@ class SamplingDistribution:
         return self._map(lambda waves: waves[..., samples])
 
     def of_mean(self) -> SamplingDistribution:
-        """The spread of the mean over the samples."""
+        """The distribution of the mean over the samples."""
         return self._map(lambda waves: waves.mean(axis=-1, keepdims=True))
 
     def drawn(self, weights: Array) -> Array:
@@ -47,8 +47,8 @@ class SamplingDistribution:
         with np.errstate(divide="ignore", invalid="ignore"):
             if self.pseudo_trials is not None:
                 groups = [self.pseudo_trials[group] for group in used]
-                own = [np.square(x).sum(axis=0) / (len(x) * (len(x) - 1)) for x in groups]
-                parts = weights[used, None] ** 2 * own
+                variances = [np.square(x).sum(axis=0) / (len(x) * (len(x) - 1)) for x in groups]
+                parts = weights[used, None] ** 2 * variances
                 total = parts.sum(axis=0)
             else:
                 # A bootstrap of n trials has (n - 1) / n of the true variance.
@@ -69,21 +69,28 @@ class SamplingDistribution:
 
 
 def with_bootstraps(
-    spreads: Sequence[SamplingDistribution], n_boot: int, rng: np.random.Generator
+    distributions: Sequence[SamplingDistribution], n_boot: int, rng: np.random.Generator
 ) -> list[SamplingDistribution]:
-    """Resample the pseudo-trials. The spreads are of the same trials, and share their draws."""
-    groups = [spread.pseudo_trials for spread in spreads if spread.pseudo_trials is not None]
+    """Resample the pseudo-trials. The distributions are of the same trials, and share their draws."""
+    groups = [
+        distribution.pseudo_trials
+        for distribution in distributions
+        if distribution.pseudo_trials is not None
+    ]
     if not groups:
-        return list(spreads)
+        return list(distributions)
     counts = [len(trials) for trials in groups[0]]
-    results = [np.empty((len(counts), n_boot, own[0].shape[1])) for own in groups]
+    results = [np.empty((len(counts), n_boot, trials[0].shape[1])) for trials in groups]
     with single_threaded_blas():
         for batch, draws in _draw_trials(counts, n_boot, rng):
             for group, drawn in enumerate(draws):
                 shares = _shares(drawn)
-                for own, result in zip(groups, results, strict=True):
-                    np.matmul(shares, own[group], out=result[group, batch])
-    return [replace(s, bootstraps=result) for s, result in zip(spreads, results, strict=True)]
+                for trials, result in zip(groups, results, strict=True):
+                    np.matmul(shares, trials[group], out=result[group, batch])
+    return [
+        replace(each, bootstraps=result)
+        for each, result in zip(distributions, results, strict=True)
+    ]
 
 
 def refit(

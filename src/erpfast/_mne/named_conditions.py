@@ -14,8 +14,8 @@ def events_meant(
 ) -> list[str]:
     """An event's whole name means that event alone. Any other name is a tag, and pools.
 
-    ``whole_names`` are the names of events that others in the study have. So if one person has
-    "go/error" but no "go", their errors do not stand in for it.
+    ``whole_names`` are the events of everyone in the study. If any subject has an event "go",
+    then "go" never matches "go/error".
     """
     if (event := event_called(name, events)) is not None:
         return [event]
@@ -24,9 +24,9 @@ def events_meant(
 
 def find_condition(name: object, conditions: Conditions) -> str | None:
     """The condition's own name, from its label or from any way of writing that."""
-    for label, own in zip(conditions.labels, conditions.names, strict=True):
+    for label, spelling in zip(conditions.labels, conditions.names, strict=True):
         if label is not None and label == name:
-            return own
+            return spelling
     spelled = {str(label): label_name(label) for label in conditions.labels if label is not None}
     if str(name) in spelled:
         return spelled[str(name)]
@@ -46,10 +46,10 @@ def pool_tags(
         if event_called(tag, conditions.names) is None
     }
     tag_of = {event: tag for tag, events in pooled.items() for event in events}
-    own = dict(zip(conditions.names, conditions.rows, strict=True))
-    leading = {tag_of.get(name, name): rows for name, rows in own.items()}
+    unpooled = dict(zip(conditions.names, conditions.rows, strict=True))
+    leading = {tag_of.get(name, name): rows for name, rows in unpooled.items()}
     leading |= {tag: trials_of(events, recording) for tag, events in pooled.items()}
-    joined = Conditions.of(leading | own)
+    joined = Conditions.of(leading | unpooled)
     if not len(joined):
         return joined
     n_leading = len(Conditions.of(leading))

@@ -1,7 +1,8 @@
 """Conditions as queries over the table of trials, in the syntax of pandas.
 
 People exchange study files, so a query is never handed to ``eval``. Its syntax tree is walked
-here, and only names, constants, lists, arithmetic, comparisons and logic have a meaning.
+here, and only names, constants, lists, arithmetic, comparisons, logic and median() have a
+meaning.
 """
 
 from __future__ import annotations
@@ -9,9 +10,10 @@ from __future__ import annotations
 import ast
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import reduce
+from functools import lru_cache, reduce
 from itertools import pairwise
 from numbers import Real
 
@@ -46,11 +48,15 @@ _ALLOWED = (
     *(ast.BinOp, ast.Compare, ast.Name, ast.Load, ast.Constant, ast.List, ast.Tuple),
     *(*_ARITHMETIC, *_ORDER, *_EQUAL, *_UNEQUAL),
 )
-# Quoted text, which stays; a `column name`; or & and |, which in pandas bind as "and" and "or" do.
-_PANDAS_SYNTAX = re.compile(r"""("(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')|`([^`]*)`|([&|])""")
+# Quoted text, which stays; a `column name`; & and |, which in pandas bind as "and" and "or" do; or
+# a comment, which ends with its line.
+_PANDAS_SYNTAX = re.compile(r"""("(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*')|`([^`]*)`|([&|])|#.*""")
 _ONLY = (
-    "It may hold column names, numbers, 'text', lists, arithmetic, comparisons, and, or and not."
+    "It may hold column names, numbers, 'text', lists, arithmetic, comparisons, and, or, not and "
+    "median(column)."
 )
+_HAS_A_DIGIT = re.compile(r"\d")
+_DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+")
 
 
 class QueryError(ValueError):
@@ -62,6 +68,7 @@ class Query:
     tree: ast.expr
 
     @classmethod
+    @lru_cache(maxsize=1024)
     def parse(cls, text: str) -> Query:
         if len(text) > MAX_LENGTH:
             raise QueryError(f"the query has {len(text):,} characters, over {MAX_LENGTH:,}.")
@@ -71,7 +78,7 @@ class Query:
             if match[2] is not None:
                 quoted[placeholder := f"_quoted_column_{len(quoted)}_"] = match[2]
                 return f" {placeholder} "
-            return match[1] or {"&": " and ", "|": " or "}[match[3]]
+            return match[1] or {"&": " and ", "|": " or ", None: ""}[match[3]]
 
         source = " ".join(_PANDAS_SYNTAX.sub(translate, text).splitlines()).strip()
         try:
@@ -90,15 +97,17 @@ class Query:
 
     @property
     def columns(self) -> list[str]:
-        return list(dict.fromkeys(n.id for n in ast.walk(self.tree) if isinstance(n, ast.Name)))
+        functions = {node.func for node in ast.walk(self.tree) if isinstance(node, ast.Call)}
+        names = (node for node in ast.walk(self.tree) if isinstance(node, ast.Name))
+        return list(dict.fromkeys(name.id for name in names if name not in functions))
 
     @property
-    def events(self) -> list[str]:
-        """The names of events that it looks for."""
-        return list(dict.fromkeys(name for name in _compared_events(self.tree) if name))
+    def values(self) -> list[tuple[str, str]]:
+        """Each column with the texts or events that it is compared with."""
+        return list(dict.fromkeys(_compared_values(self.tree)))
 
     def select(self, table: Mapping[str, Array], n_trials: int) -> Array:
-        """Which trials satisfy it. The table has all of its columns."""
+        """Which trials satisfy it. The table has its columns, for the condition's events."""
         with np.errstate(all="ignore"):
             return np.broadcast_to(_truth(self.tree, table), n_trials)
 
@@ -106,11 +115,20 @@ class Query:
 def _check_tree(node: ast.AST, depth: int) -> None:
     if depth > MAX_DEPTH:
         raise QueryError(f"the query is nested over {MAX_DEPTH} levels deep.")
+    if _is_median(node):
+        return
     is_odd_constant = isinstance(node, ast.Constant) and not isinstance(node.value, str | Real)
     if is_odd_constant or not isinstance(node, _ALLOWED):
         raise QueryError(f"a query never runs code, and {_kind(node)} is not allowed. {_ONLY}")
     for child in ast.iter_child_nodes(node):
         _check_tree(child, depth + 1)
+
+
+def _is_median(node: ast.AST) -> bool:
+    match node:
+        case ast.Call(func=ast.Name(id="median"), args=[ast.Name()], keywords=[]):
+            return True
+    return False
 
 
 def _kind(node: ast.AST) -> str:
@@ -120,15 +138,19 @@ def _kind(node: ast.AST) -> str:
     return names.get(type(node), f"Python's {type(node).__name__}")
 
 
-def _compared_events(tree: ast.expr) -> Iterator[str]:
+def _compared_values(tree: ast.expr) -> Iterator[tuple[str, str]]:
     for node in ast.walk(tree):
         if isinstance(node, ast.Compare) and isinstance(node.ops[0], (*_EQUAL, *_UNEQUAL)):
-            sides = [node.left, node.comparators[0]]
-            if any(
-                isinstance(side, ast.Name) and side.id.lower() in EVENT_COLUMNS for side in sides
-            ):
-                items = (item for side in sides for item in _items(side))
-                yield from (label_name(i.value) for i in items if isinstance(i, ast.Constant))
+            items = [*_items(node.left), *_items(node.comparators[0])]
+            for column in (item.id for item in items if isinstance(item, ast.Name)):
+                for value in (item.value for item in items if isinstance(item, ast.Constant)):
+                    if value != "" and (isinstance(value, str) or column.lower() in EVENT_COLUMNS):
+                        yield column, as_text(value)
+
+
+def as_text(value: object) -> str:
+    """macOS may store an accent as a character of its own, which looks the same."""
+    return unicodedata.normalize("NFC", label_name(value))
 
 
 def _items(node: ast.expr) -> list[ast.expr]:
@@ -142,6 +164,10 @@ def _evaluate(node: ast.expr, table: Mapping[str, Array]) -> Array:
             return _column(table[name])
         case ast.Constant(value=value):
             return _column(np.array([value], object))
+        case ast.Call(args=[column]):
+            numbers = _numbers(column, table)
+            known = numbers[~np.isnan(numbers)]
+            return np.array([np.median(known) if len(known) else math.nan])
         case ast.BoolOp(op=op, values=operands):
             combine = np.logical_and if isinstance(op, ast.And) else np.logical_or
             return reduce(combine, (_truth(operand, table) for operand in operands))
@@ -166,13 +192,50 @@ def _compare(op: ast.cmpop, left: ast.expr, right: ast.expr, table: Mapping[str,
     if isinstance(left, ast.List | ast.Tuple):
         left, right = right, left
     values = _evaluate(left, table)
-    matches = (_equal(values, _evaluate(item, table)) for item in _items(right))
-    found = reduce(np.logical_or, matches, np.zeros(1, bool))
+    found = np.zeros(1, bool)
+    for item in _items(right):
+        other = _evaluate(item, table)
+        _check_no_decimal_commas(left, values, other)
+        _check_no_decimal_commas(item, other, values)
+        if isinstance(left, ast.Name) and isinstance(item, ast.Name):
+            _check_letter_case(left.id, values, item.id, other)
+        found = found | _equal(values, other)
     return found if isinstance(op, _EQUAL) else ~found
 
 
+def _words(values: Array) -> set[str]:
+    return {cell for cell in values.tolist() if isinstance(cell, str)}
+
+
+def _check_no_decimal_commas(node: ast.expr, values: Array, compared_with: Array) -> None:
+    if compared_with.dtype != object and values.dtype == object:
+        for cell in sorted(filter(_DECIMAL_COMMA.fullmatch, _words(values))):
+            raise _numbers_as_text(ast.unparse(node), cell)
+
+
+def _check_letter_case(first: str, a: Array, second: str, b: Array) -> None:
+    only_in_b = {folded(word): word for word in sorted(_words(b) - _words(a))}
+    for word in sorted(_words(a) - _words(b)):
+        if (alike := only_in_b.get(folded(word))) and math.isnan(_as_float(word)):
+            raise QueryError(
+                f"{first} has {word!r} and {second} has {alike!r}, which differ only in letter "
+                "case. Spell them alike."
+            )
+
+
+def folded(text: str) -> str:
+    return text.casefold().strip()
+
+
+def _numbers_as_text(expression: str, cell: str) -> QueryError:
+    return QueryError(
+        f"{expression:.200} holds numbers that are stored as text, such as {cell!r}. Save them as "
+        "numbers, with a decimal point and no unit."
+    )
+
+
 def _equal(a: Array, b: Array) -> Array:
-    """The text "3" equals the number 3, as files give codes either way. A gap equals nothing."""
+    """The text "3" equals the number 3, as files give codes either way. None equals nothing."""
     if a.dtype == b.dtype == object:
         return (a == b) & np.not_equal(a, np.array(None))
     return _as_floats(a) == _as_floats(b)
@@ -188,20 +251,29 @@ def _truth(node: ast.expr, table: Mapping[str, Array]) -> Array:
 
 
 def _numbers(node: ast.expr, table: Mapping[str, Array]) -> Array:
+    """A word among numbers, such as "timeout", counts as missing."""
     values = _evaluate(node, table)
     numbers = _as_floats(values)
-    if values.dtype == object and np.isnan(numbers).all():
-        raise QueryError(f"{ast.unparse(node):.200} holds text, so use only ==, != or in with it.")
+    if values.dtype == object:
+        words = {cell for cell in values[np.isnan(numbers)].tolist() if cell is not None}
+        if unread := sorted(filter(_HAS_A_DIGIT.search, words)):
+            raise _numbers_as_text(ast.unparse(node), unread[0])
+        if np.isnan(numbers).all():
+            raise QueryError(
+                f"{ast.unparse(node):.200} holds text, so use only ==, != or in with it."
+            )
     return numbers
 
 
 def _column(values: Array) -> Array:
+    if values.dtype == np.float32:  # its 0.1 is to equal the query's 0.1
+        return values.astype(str).astype(float)
     if values.dtype.kind in "biuf":
         return values.astype(float)
     cells = [None if is_missing(value) else value for value in values.tolist()]
     if all(cell is None or isinstance(cell, Real | np.bool_) for cell in cells):
         return np.array([_as_float(cell) for cell in cells])
-    return np.array([None if cell is None else label_name(cell) for cell in cells], object)
+    return np.array([None if cell is None else as_text(cell) for cell in cells], object)
 
 
 def _as_floats(values: Array) -> Array:

@@ -1,1 +1,0 @@
-"""A study: its plan, each subject, and the group."""

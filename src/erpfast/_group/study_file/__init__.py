@@ -1,1 +1,0 @@
-"""The study file: its format, the files and participants that it points to, and its plan."""
