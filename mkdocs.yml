@@ -14,6 +14,7 @@ nav:
   - API: api.md
   - Guarantees and limits: guarantees.md
   - Performance: performance.md
+  - Benchmarks: benchmarks.md
   - Contributing: contributing.md
 validation:
   anchors: warn
