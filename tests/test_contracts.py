@@ -23,7 +23,7 @@ POINTWISE = {
     "tl_mean": erpfast.tl_mean,
     "tanh_mean": erpfast.tanh_mean,
     "rank_weighted_mean": lambda x: erpfast.rank_weighted_mean(x, np.arange(len(x))),
-    "average": erpfast.average,
+    "average tl": partial(erpfast.average, method="tl"),
     "pseudo_trials tl": partial(erpfast.pseudo_trials, method="tl"),
     "average mean": partial(erpfast.average, method="mean"),
 }
@@ -31,6 +31,7 @@ MIXING = {
     "weighted_mean": erpfast.weighted_mean,
     "weighted_mean total": partial(erpfast.weighted_mean, variance="total"),
     "adaptive_mean": erpfast.adaptive_mean,
+    "average": erpfast.average,
     "ERPSUB": filtered(erpfast.ERPSUB, n_components=2),
     "SOBI": filtered(erpfast.RegularizedSOBI, regularization=0.5, lags=4),
     "EASA": filtered(erpfast.EASA),

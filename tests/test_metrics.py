@@ -41,13 +41,15 @@ def test_correlation_snr_formula():
 def test_convergence(rng):
     x = noisy_trials(rng, 12)
     expected = (np.diff(metrics.progressive_average(x), axis=0) ** 2).mean(axis=2)
-    assert_close(metrics.convergence(x), expected)
+    assert_close(metrics.convergence(x, "mean"), expected)
+    adaptive = metrics.mse(erpfast.adaptive_mean(x), erpfast.adaptive_mean(x[:-1]))
+    assert_close(metrics.convergence(x)[-1], adaptive)
     robust = metrics.convergence(x, "tl")
     assert_close(robust[0], expected[0])
     assert_close(robust[-1], metrics.mse(erpfast.tl_mean(x), erpfast.tl_mean(x[:-1])))
     model = erpfast.ERPSUB(n_components=1)
     last = [erpfast.average(part, "mean", denoiser=model) for part in (x, x[:-1])]
-    assert_close(metrics.convergence(x, denoiser=model)[-1], metrics.mse(*last))
+    assert_close(metrics.convergence(x, "mean", denoiser=model)[-1], metrics.mse(*last))
 
 
 @pytest.mark.parametrize(
@@ -63,23 +65,25 @@ def test_convergence(rng):
 )
 def test_tracks_work_for_every_denoiser(rng, denoiser):
     x = noisy_trials(rng, 9, 4)
-    track = metrics.convergence(x, denoiser=denoiser)
+    track = metrics.convergence(x, "mean", denoiser=denoiser)
     assert track.shape == (8, 4)
     for count in (6, 9):
         steps = [erpfast.average(x[:n], "mean", denoiser=denoiser) for n in (count, count - 1)]
         assert_close(track[count - 2], np.mean(np.subtract(*steps) ** 2, axis=1), 1e-9)
     filtered = erpfast.denoise(x[:8], denoiser, folds=None)
     noise = (filtered[::2] - filtered[1::2]).mean(axis=0) / 2
-    assert_close(metrics.plus_minus_noise(x, denoiser=denoiser), noise.var(axis=1), 1e-9)
+    found = metrics.plus_minus_noise(x, "mean", denoiser=denoiser)
+    assert_close(found, noise.var(axis=1), 1e-9)
 
 
 def test_plus_minus_noise(rng):
     x = noisy_trials(rng, 21)
     flipped = x[:20] * np.tile([1, -1], 10)[:, None, None]
-    assert_close(metrics.plus_minus_noise(x), flipped.mean(axis=0).var(axis=1))
+    assert_close(metrics.plus_minus_noise(x), erpfast.adaptive_mean(flipped).var(axis=1))
+    assert_close(metrics.plus_minus_noise(x, "mean"), flipped.mean(axis=0).var(axis=1))
     assert_close(
         metrics.plus_minus_noise(x, "weighted"),
         twins.weighted_mean(flipped, "residual").var(axis=1),
     )
     fitted_first = erpfast.ERPSUB().fit(x[:20]).transform(flipped.mean(axis=0))
-    assert_close(metrics.plus_minus_noise(x, denoiser="erpsub"), fitted_first.var(axis=1))
+    assert_close(metrics.plus_minus_noise(x, "mean", denoiser="erpsub"), fitted_first.var(axis=1))

@@ -49,8 +49,8 @@ PUBLIC = {
     "metrics.correlation_snr": "trials",
     "metrics.component_snr": "sources",
     "metrics.progressive_average": "trials",
-    "metrics.convergence": "trials, method='mean', *, denoiser=None",
-    "metrics.plus_minus_noise": "trials, method='mean', *, denoiser=None",
+    "metrics.convergence": "trials, method='adaptive', *, denoiser=None",
+    "metrics.plus_minus_noise": "trials, method='adaptive', *, denoiser=None",
     "simulate.peaks": "times, latencies, widths, amplitudes, *, n_trials=1, "
     "jitter=0.0, random_state=0",
     "simulate.noise": "shape, sfreq, kind='pink', *, random_state=0",

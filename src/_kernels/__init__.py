@@ -24,6 +24,7 @@ if TYPE_CHECKING:
         reweight,
         selection,
         subspace,
+        wavelets,
     )
     from . import order as order32
     from . import selection as selection32
@@ -43,6 +44,7 @@ __all__ = [
     "selection",
     "selection32",
     "subspace",
+    "wavelets",
 ]
 
 

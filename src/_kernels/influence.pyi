@@ -1,4 +1,4 @@
-from .._base.types import Array
+from .._core.types import Array
 
 def pseudo_trials(
     trials: Array, members: Array, shares: Array, slopes: Array

@@ -1,6 +1,6 @@
 from collections.abc import Iterable
 
-from .._base.types import Array
+from .._core.types import Array
 
 def diagonalize(
     problems: Iterable[Array], shape: tuple[int, int, int], tol: float, max_sweeps: int

@@ -30,7 +30,7 @@ declarations = custom_target(
   input: [
     'components.pxd', 'enhancement.pxd', 'falling.pxd', 'lanes.pxd', 'network.pxd', 'panels.pxd',
     'products.pxd', 'rank_sums.pxd', 'rows.pxd', 'runtime.pxd', 'simd.pxd', 'student.pxd',
-    'yuen.pxd',
+    'screening.pxd', 'yuen.pxd',
   ],
   command: [py, files('stage_declarations.py'), '@OUTPUT@', '@INPUT@'],
 )
@@ -62,7 +62,7 @@ endforeach
 # Each kernel is built once per instruction set; a name that ends in 32 is the float32 build.
 sources = [
   'clusters', 'influence', 'jointdiag', 'moments', 'order', 'permute', 'residuals', 'reweight',
-  'selection', 'subspace',
+  'selection', 'subspace', 'wavelets',
 ]
 kernels = ['order32', 'selection32'] + sources
 

@@ -1,6 +1,6 @@
 from collections.abc import Sequence
 
-from .._base.types import Array
+from .._core.types import Array
 
 def band_means(
     values: Array,

@@ -134,7 +134,7 @@ def progressive_average(trials: ArrayLike) -> Array:
 
 
 def convergence(
-    trials: ArrayLike, method: MethodLike = "mean", *, denoiser: str | Denoiser | None = None
+    trials: ArrayLike, method: MethodLike = "adaptive", *, denoiser: str | Denoiser | None = None
 ) -> Array:
     """Return how much each added trial moves the estimate, as (trials − 1, channels).
 
@@ -147,7 +147,7 @@ def convergence(
 
 
 def plus_minus_noise(
-    trials: ArrayLike, method: MethodLike = "mean", *, denoiser: str | Denoiser | None = None
+    trials: ArrayLike, method: MethodLike = "adaptive", *, denoiser: str | Denoiser | None = None
 ) -> Array:
     """Return each channel's variance of the average with every other trial negated.
 

@@ -4,21 +4,14 @@ import pywt
 import twins
 from helpers import assert_close, noisy_trials
 
-from erpfast import WaSDe
-from erpfast._denoisers.wavelets import Transform, find_filters, spline_filters
+from erpfast import WaSDe, denoise
+from erpfast._denoisers.conditions import stratified_folds
+from erpfast._denoisers.wavelets import find_filters, spline_filters
 
 
 @pytest.mark.parametrize("order", [1, 3, 5, 7, 9])
 def test_the_general_form_gives_pywavelets_filters(order):
     assert_close(spline_filters(order), pywt.Wavelet(f"bior3.{order}").filter_bank, 1e-15)
-
-
-@pytest.mark.parametrize("n_times", [1, 2, 17, 151, 512])
-def test_bior315_inverts_exactly_at_any_depth(rng, n_times):
-    x, filters = rng.standard_normal((3, n_times)), find_filters("bior3.15")
-    assert filters.shape == (4, 32)
-    transform = Transform(filters, 6, n_times)
-    assert_close(transform.inverse(*transform.forward(x)), x)
 
 
 @pytest.mark.parametrize("rule", ["column", "coefficient"])
@@ -36,6 +29,16 @@ def test_matches_its_twin(rng, rule, wavelet, n_permutations):
         assert model.share_kept_[c] == pytest.approx(np.mean(np.hstack(details) != 0))
     finest = pywt.dwt(x[:, 0], bank, "symmetric")[1]
     assert_close(model.thresholds_[0, 0], twins.shuffled_quantiles(finest, 1000, rng), 0.04)
+
+
+@pytest.mark.parametrize("n_permutations", [200, None])
+def test_folds_that_share_a_transform_match_separate_fits(rng, n_permutations):
+    x, y = noisy_trials(rng, 31, 3), np.arange(31) % 3
+    model = WaSDe(n_permutations=n_permutations)
+    found, folds = denoise(x, model, by=y), stratified_folds(y, 5, np.random.default_rng(0))
+    for fold in range(5):
+        fitted = model.fit(x[folds != fold], y[folds != fold])
+        np.testing.assert_array_equal(found[folds == fold], fitted.transform(x[folds == fold]))
 
 
 def test_a_column_is_kept_if_it_passes_in_any_condition(rng):

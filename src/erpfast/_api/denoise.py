@@ -14,7 +14,7 @@ from .._core.errors import NotFinite
 from .._core.types import Array, ArrayLike, By, Picks, Seed
 from .._denoisers import Denoiser, find_denoiser
 from .._denoisers.conditions import stratified_folds
-from .._estimate.denoising import channels_filtered, find_gross_trials, fit_denoiser
+from .._estimate.denoising import channels_filtered, find_gross_trials, fit_denoiser, fit_folds
 from .._estimate.estimator import describe_denoiser
 from .._mne.to_mne import to_epochs
 from .inputs import open_data
@@ -72,23 +72,27 @@ def denoise(
     if not len(channels):
         raise ValueError("data has no good channels to denoise. Check info['bads'].")
     trials = take_channels(recording.trials, channels)
-    every_trial = np.arange(len(trials))
     gross = find_gross_trials(recording, model, conditions.trials)
 
     is_one_fit = folds is None or model.__sklearn_is_fitted__()
-    if is_one_fit:
-        splits = [(list(conditions.classes), every_trial)]
-    else:
-        splits = _split(conditions, len(trials), folds, rng)
-        fewest = min(sum(map(len, training)) for training, _ in splits)
-        check_trial_count(fewest, model._min_trials, f"With folds={folds}, each fit of {model!r}")
     try:
-        for training, held_out in splits:
-            fitted = fit_denoiser(model, trials, training, gross)
-            clean[np.ix_(held_out, channels)] = fitted.transform(trials[held_out])
+        if is_one_fit:
+            fitted = fit_denoiser(model, trials, conditions.classes, gross)
+            clean[:, channels] = fitted.transform(trials)
+        else:
+            training, held_out = _split(conditions, len(trials), folds, rng)
+            fewest = min(sum(map(len, classes)) for classes in training)
+            check_trial_count(
+                fewest, model._min_trials, f"With folds={folds}, each fit of {model!r}"
+            )
+            fits = fit_folds(model, trials, training, gross)
+            for fitted, rows in zip(fits, held_out, strict=True):
+                clean[np.ix_(rows, channels)] = fitted.transform(trials[rows])
     except NotFinite as error:
-        raise recording.locate_not_finite(every_trial, channels) or error from None
-    clean[:, channels] = recording.constraints.apply(clean, np.arange(clean.shape[1]), channels)
+        raise recording.locate_not_finite(np.arange(len(trials)), channels) or error from None
+    constraints = recording.constraints
+    if constraints.projections or len(constraints.baselined):
+        clean[:, channels] = constraints.apply(clean, np.arange(clean.shape[1]), channels)
 
     if epochs is None:
         return take_channels(clean, picked)
@@ -101,18 +105,15 @@ def denoise(
 
 def _split(
     conditions: Conditions, n_trials: int, folds: object, rng: np.random.Generator
-) -> list[tuple[list[Array], Array]]:
-    """For each fold, the classes of trials to fit to, and the trials to filter."""
+) -> tuple[list[list[Array]], list[Array]]:
+    """Return each fold's classes of trials to fit to, and each fold's trials to filter."""
     hint = f"There are {n_trials} trials; folds=None fits once."
     n_folds = check_count("folds", folds, 2, max(2, n_trials), hint)
     class_of = np.full(n_trials, -1)  # trials in no condition are one more class
     for index, rows in enumerate(conditions.classes):
         class_of[rows] = index
     fold_of = stratified_folds(np.unique(class_of, return_inverse=True)[1], n_folds, rng)
-    return [
-        (
-            [rows[fold_of[rows] != fold] for rows in conditions.classes],
-            np.flatnonzero(fold_of == fold),
-        )
-        for fold in range(n_folds)
+    training = [
+        [rows[fold_of[rows] != fold] for rows in conditions.classes] for fold in range(n_folds)
     ]
+    return training, [np.flatnonzero(fold_of == fold) for fold in range(n_folds)]

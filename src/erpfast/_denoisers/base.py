@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar, overload
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeVar, overload
 
 import numpy as np
 
@@ -27,6 +28,13 @@ _FORMAT = 1  # of the pickled state
 
 class NotFitted(ValueError, AttributeError):
     """Has the bases of scikit-learn's NotFittedError."""
+
+
+class Subset(NamedTuple):
+    """The trials of one fit."""
+
+    rows: Array  # in rising order
+    labels: Array  # their conditions, counted from 0
 
 
 class Denoiser(ABC):
@@ -120,6 +128,11 @@ class Denoiser(ABC):
             )
         copy.n_channels_, copy.n_times_ = trials.shape[1:]
         return copy
+
+    def _fitted_copies(self, trials: Array, subsets: Sequence[Subset]) -> Iterator[Self]:
+        """Fit to each subset in turn. A denoiser whose fits can share work overrides this."""
+        for rows, labels in subsets:
+            yield self._fitted_copy(trials[rows], labels)
 
     def _check_fitted(self) -> None:
         if not self.__sklearn_is_fitted__():

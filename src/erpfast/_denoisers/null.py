@@ -7,27 +7,54 @@ from .._core.types import Array
 
 _BUFFER_VALUES = 1 << 20
 _BINS = 4096
+_FEWEST_TO_SELECT = 1000  # means. With fewer, or with a wider tail, the two tails may meet.
+_WIDEST_TAIL = 0.4
+# Screening writes the permutations down, in at most 100 MB, and sums them in 16 bits.
+_MOST_SCREENED_ADDITIONS = 1 << 31
+_MOST_SCREENED_TRIALS = 8192
 
 
-def sampled_quantiles(details: Array, tail: float, n_permutations: int, seed: int) -> Array:
-    """Return (channels, 2) from details (channels, trials, positions), by drawing permutations."""
+def sampled_quantiles(
+    details: Array, trials: Array, tail: float, n_permutations: int, seed: int
+) -> Array:
+    """Return (channels, 2) from some trials of details (channels, trials, positions)."""
     n_channels, _, n_positions = details.shape
-    step = min(n_channels, max(2, _BUFFER_VALUES // (n_permutations * n_positions)))
-    means, out = np.empty((step, n_permutations, n_positions)), np.empty((n_channels, 2))
-    for start in range(0, n_channels, step):
-        chunk = details[start : start + step]
+    n_means, out = n_permutations * n_positions, np.full((n_channels, 2), np.nan)
+    if _suits_screening(len(trials), n_positions, n_permutations, tail):
+        permutations = _kernels.permute.Permutations(n_permutations, len(trials), n_positions, seed)
+        rank, part = divmod(tail * (n_means - 1), 1)
+        tails = _kernels.permute.tail_means(details, trials, permutations, int(rank))
+        lower, upper = tails.transpose(1, 2, 0)
+        out[:, 0] = lower[0] + part * (lower[1] - lower[0])
+        out[:, 1] = upper[1] + part * (upper[0] - upper[1])
+
+    unsolved = np.flatnonzero(np.isnan(out[:, 0]))
+    step = max(2, _BUFFER_VALUES // n_means)
+    means = np.empty((min(step, len(unsolved)), n_permutations, n_positions))
+    for start in range(0, len(unsolved), step):
+        channels = unsolved[start : start + step]
+        chunk = np.ascontiguousarray(details[np.ix_(channels, trials)])
         _kernels.permute.shuffled_means(chunk, seed, means[: len(chunk)])
 
-        def select(i: int, start: int = start) -> None:
-            out[start + i] = _both_tails(means[i].reshape(-1), tail)
+        def select(i: int, channels: Array = channels) -> None:
+            out[channels[i]] = _both_tails(means[i].reshape(-1), tail)
 
-        _kernels.runtime.for_each(select, len(chunk), 4.0 * means[0].size)
+        _kernels.runtime.for_each(select, len(chunk), 4.0 * n_means)
     return out
+
+
+def _suits_screening(n_trials: int, n_positions: int, n_permutations: int, tail: float) -> bool:
+    return (
+        n_permutations * n_positions >= _FEWEST_TO_SELECT
+        and tail <= _WIDEST_TAIL
+        and n_trials <= _MOST_SCREENED_TRIALS
+        and n_trials * max(n_positions, 100) * max(n_permutations, 1000) <= _MOST_SCREENED_ADDITIONS
+    )
 
 
 def _both_tails(values: Array, tail: float) -> tuple[float, float]:
     """``np.quantile(values, [tail, 1 - tail])`` in place, through the vectorised partition."""
-    if len(values) < 1000 or tail > 0.4:
+    if len(values) < _FEWEST_TO_SELECT or tail > _WIDEST_TAIL:
         return tuple(np.quantile(values, [tail, 1 - tail]))
     whole, part = divmod(tail * (len(values) - 1), 1)
     n = int(whole) + 1
@@ -39,15 +66,15 @@ def _both_tails(values: Array, tail: float) -> tuple[float, float]:
     return low, outer + part * (inner - outer)
 
 
-def computed_quantiles(details: Array, tail: float) -> Array:
+def computed_quantiles(details: Array, trials: Array, tail: float) -> Array:
     """The same without sampling: convolve the entries' distribution once per trial."""
-    n_channels, n_trials, n_positions = details.shape
+    n_channels, n_trials, n_positions = len(details), len(trials), details.shape[2]
     n_entries, out = n_trials * n_positions, np.empty((n_channels, 2))
     step = 16
 
     def solve(task: int) -> None:
         chunk = slice(task * step, (task + 1) * step)
-        entries = details[chunk].reshape(-1, n_entries)
+        entries = details[chunk].take(trials, axis=1).reshape(-1, n_entries)
         shares, mean, variance, width, binned = _kernels.permute.bin_entries(
             entries, n_trials, _BINS
         )

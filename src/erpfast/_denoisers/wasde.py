@@ -1,23 +1,25 @@
 """WaSDe (Benchabane et al.): keep the wavelet details that recur across trials."""
 
 import math
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from .. import _kernels
-from .._core.arrays import check_finite
+from .._core.arrays import as_trials, check_finite, check_trial_count
 from .._core.checks import check_count, check_number, check_option, generator
 from .._core.types import Array, Seed
-from .base import Denoiser
+from .base import Denoiser, Subset
 from .null import computed_quantiles, sampled_quantiles
-from .wavelets import Transform, find_filters
+from .wavelets import find_filters, level_lengths
 
 _MAX_LEVEL = 20
 _MAX_PERMUTATIONS = 100_000
 _MAX_NULL_VALUES = 1 << 27
-_BLOCK_VALUES = 1 << 16
+
+_Quantiles = Callable[[Array, Array], Array]  # from details and trials, to (channels, 2)
 
 
 class WaSDe(Denoiser):
@@ -85,46 +87,49 @@ class WaSDe(Denoiser):
         self.random_state = random_state
 
     def _fit(self, trials: Array, labels: Array) -> None:
-        n_trials, n_channels, n_times = trials.shape
+        (fitted,) = self._fitted_copies(trials, [Subset(np.arange(len(trials)), labels)])
+        vars(self).update(vars(fitted))
+
+    def _fitted_copies(self, trials: Array, subsets: Sequence[Subset]) -> Iterator[Self]:
+        """The trials are transformed once, however many fits there are."""
+        trials = as_trials(trials, "X", "WaSDe", self._min_trials)
+        n_times = trials.shape[2]
         check_option("rule", self.rule, ("column", "coefficient"))
         level = max(1, round(math.log2(n_times)) - 4) if self.level is None else self.level
-        self.level_ = check_count("level", level, 1, _MAX_LEVEL)
-        self.filter_bank_ = find_filters(self.wavelet)
-        transform = Transform(self.filter_bank_, self.level_, n_times)
-        quantiles = self._null(n_trials, max(transform.lengths[1:]))
+        level = check_count("level", level, 1, _MAX_LEVEL)
+        filters = find_filters(self.wavelet)
+        lengths = level_lengths(n_times, filters.shape[1], level)
+        nulls = [self._null(len(subset.rows), int(lengths[1:].max())) for subset in subsets]
         check_finite(trials, "X")
 
-        details = [np.empty((n_channels, n_trials, n)) for n in transform.lengths[1:]]
+        details = _kernels.wavelets.details(trials, filters, lengths)
+        for subset, quantiles in zip(subsets, nulls, strict=True):
+            copy = self._clone()
+            copy.level_, copy.filter_bank_ = level, filters
+            copy.n_channels_, copy.n_times_ = trials.shape[1:]
+            copy._find_thresholds(details, lengths[1:], subset, quantiles)
+            yield copy
 
-        def analyse(rows: slice, channel: int) -> None:
-            for stored, part in zip(
-                details, transform.forward(trials[rows, channel])[1], strict=True
-            ):
-                stored[channel, rows] = part
+    def _find_thresholds(
+        self, details: Array, widths: Array, subset: Subset, quantiles: _Quantiles
+    ) -> None:
+        rows, labels = subset
+        self.thresholds_, columns, n_outside = _test_columns(details, widths, rows, quantiles)
+        if self.rule == "coefficient":
+            columns[:] = True
+        elif labels.any():
+            conditions = (rows[labels == label] for label in range(labels.max() + 1))
+            tests = [_test_columns(details, widths, members, quantiles) for members in conditions]
+            columns = np.any([test.is_significant for test in tests], axis=0)
+        self.columns_ = [level.copy() for level in _by_level(columns, widths)]
+        self.share_kept_ = n_outside.sum(axis=1, where=columns) / (len(rows) * widths.sum())
 
-        _each_block(analyse, trials.shape)
-        thresholds, self.columns_, kept = [], [], np.zeros(n_channels)
-        for detail in details:
-            bounds = quantiles(detail)
-            columns = np.ones((n_channels, detail.shape[2]), bool)
-            if self.rule == "column" and not labels.any():
-                columns = _outside(detail.mean(axis=1), bounds)
-            elif self.rule == "column":
-                parts = (detail.compress(labels == c, axis=1) for c in range(labels.max() + 1))
-                columns = np.any([_outside(p.mean(axis=1), quantiles(p)) for p in parts], axis=0)
-            channels, positions = columns.nonzero()
-            survivors = _outside(detail[channels, :, positions], bounds[channels]).sum(axis=1)
-            kept += np.bincount(channels, survivors, n_channels)
-            thresholds.append(bounds)
-            self.columns_.append(columns)
-        self.thresholds_ = np.stack(thresholds, axis=1)
-        self.share_kept_ = kept / (n_trials * sum(transform.lengths[1:]))
-
-    def _null(self, n_trials: int, n_positions: int) -> Callable[[Array], Array]:
+    def _null(self, n_trials: int, n_positions: int) -> _Quantiles:
+        check_trial_count(n_trials, self._min_trials, "WaSDe")
         tail = (1 - check_number("confidence", self.confidence, 0, 1, strict=True)) / 2
         seed = int(generator(self.random_state).integers(2**62))
         if self.n_permutations is None:
-            return lambda details: computed_quantiles(details, tail)
+            return partial(computed_quantiles, tail=tail)
         most = min(_MAX_PERMUTATIONS, _MAX_NULL_VALUES // n_positions)
         hint = "None needs no sampling."
         count = check_count("n_permutations", self.n_permutations, 1, most, hint)
@@ -133,36 +138,28 @@ class WaSDe(Denoiser):
                 f"X has {n_trials * n_positions:,} details in a level, too many to shuffle. "
                 "Use n_permutations=None."
             )
-        return lambda details: sampled_quantiles(details, tail, count, seed)
+        return partial(sampled_quantiles, tail=tail, n_permutations=count, seed=seed)
 
     def _transform(self, trials: Array) -> Array:
-        transform = Transform(self.filter_bank_, self.level_, self.n_times_)
-        out = np.empty(trials.shape, trials.dtype)
-
-        def shrink(rows: slice, channel: int) -> None:
-            approximation, details = transform.forward(trials[rows, channel])
-            for detail, bounds, columns in zip(
-                details, self.thresholds_[channel], self.columns_, strict=True
-            ):
-                detail -= detail.clip(*bounds)
-                detail *= columns[channel]
-            out[rows, channel] = transform.inverse(approximation, details)
-
-        _each_block(shrink, trials.shape)
-        return out
+        filters = np.ascontiguousarray(self.filter_bank_, float)
+        lengths = level_lengths(self.n_times_, filters.shape[1], self.level_)
+        columns = np.hstack(self.columns_)
+        return _kernels.wavelets.shrink(trials, filters, lengths, self.thresholds_, columns)
 
 
-def _outside(values: Array, bounds: Array) -> Array:
-    return (values < bounds[:, :1]) | (values > bounds[:, 1:])
+class _ColumnTests(NamedTuple):
+    thresholds: Array  # (channels, levels, 2)
+    is_significant: Array  # (channels, details): the mean over trials is outside the thresholds
+    n_outside: Array  # (channels, details): how many single trials are
 
 
-def _each_block(function: Callable[[slice, int], None], shape: tuple[int, ...]) -> None:
-    """Call function(trials, channel) over blocks that fit in the cache."""
-    n_trials, n_channels, n_times = shape
-    step = min(n_trials, max(1, _BLOCK_VALUES // n_times))
+def _test_columns(details: Array, widths: Array, rows: Array, quantiles: _Quantiles) -> _ColumnTests:
+    """For some rows of (channels, trials, details), whose levels have these widths."""
+    thresholds = np.stack([quantiles(level, rows) for level in _by_level(details, widths)], axis=1)
+    bounds = np.repeat(thresholds.transpose(2, 0, 1), widths, axis=2)
+    means, n_outside = _kernels.wavelets.summarise(details, rows, bounds)
+    return _ColumnTests(thresholds, (means < bounds[0]) | (means > bounds[1]), n_outside)
 
-    def call(task: int) -> None:
-        block, channel = divmod(task, n_channels)
-        function(slice(block * step, (block + 1) * step), channel)
 
-    _kernels.runtime.for_each(call, -(-n_trials // step) * n_channels, 40.0 * step * n_times)
+def _by_level(details: Array, widths: Array) -> list[Array]:
+    return np.split(details, widths[:-1].cumsum(), axis=-1)

@@ -1,4 +1,4 @@
-"""The wavelet transform, through PyWavelets, and the spline filters that it lacks."""
+"""The wavelets' filters: those of PyWavelets, and the spline filters that it lacks."""
 
 import math
 from functools import reduce
@@ -39,28 +39,9 @@ def find_filters(wavelet: Any) -> Array:
     return np.array(pywt.Wavelet(name).filter_bank)
 
 
-class Transform:
-    """Level by level, because ``pywt.wavedec`` warns of depths that invert exactly all the same."""
-
-    def __init__(self, filters: Array, n_levels: int, n_times: int) -> None:
-        import pywt
-
-        self._dwt, self._idwt = pywt.dwt, pywt.idwt
-        self._wavelet = pywt.Wavelet(filter_bank=filters.tolist())
-        self.lengths = [n_times]
-        for _ in range(n_levels):
-            self.lengths.append(pywt.dwt_coeff_len(self.lengths[-1], filters.shape[1], "symmetric"))
-
-    def forward(self, rows: Array) -> tuple[Array, list[Array]]:
-        """Return the approximation, and the details from finest to coarsest."""
-        approximation, details = np.array(rows, dtype=float, order="C"), []
-        for _ in self.lengths[1:]:
-            approximation, detail = self._dwt(approximation, self._wavelet, "symmetric")
-            details.append(detail)
-        return approximation, details
-
-    def inverse(self, approximation: Array, details: list[Array]) -> Array:
-        for detail, length in zip(details[::-1], self.lengths[-2::-1], strict=True):
-            finer = self._idwt(approximation, detail, self._wavelet, "symmetric")
-            approximation = finer[..., :length]
-        return approximation
+def level_lengths(n_times: int, n_taps: int, n_levels: int) -> Array:
+    """The number of samples, and then that of each level's details, finest first."""
+    lengths = [n_times]
+    for _ in range(n_levels):
+        lengths.append((lengths[-1] + n_taps - 1) // 2)
+    return np.array(lengths, np.intp)

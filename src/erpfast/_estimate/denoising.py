@@ -1,12 +1,13 @@
 """Fit one denoiser to all of a recording's conditions."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from .._core.recording import Recording
 from .._core.types import Array
 from .._denoisers import Denoiser
+from .._denoisers.base import Subset
 from .._denoisers.gross_trials import leave_out_gross_trials
 from .._denoisers.named_channels import fitted_channels
 
@@ -34,10 +35,21 @@ def fit_denoiser(
     """One fit for all classes of trials. A denoiser that is fitted already is used as it is."""
     if denoiser.__sklearn_is_fitted__():
         return denoiser
+    rows, labels = _subset(classes, left_out)
+    is_whole = np.array_equal(rows, np.arange(len(trials)))
+    return denoiser._fitted_copy(trials if is_whole else trials[rows], labels)
+
+
+def fit_folds(
+    denoiser: Denoiser, trials: Array, folds: Sequence[Sequence[Array]], left_out: Array
+) -> Iterator[Denoiser]:
+    """A fit for each fold, given the classes of trials that it may see."""
+    return denoiser._fitted_copies(trials, [_subset(classes, left_out) for classes in folds])
+
+
+def _subset(classes: Sequence[Array], left_out: Array) -> Subset:
     rows = np.concatenate(classes)
     labels = np.repeat(np.arange(len(classes)), [len(members) for members in classes])
     order = np.argsort(rows, kind="stable")
     order = order[~np.isin(rows[order], left_out)]
-    rows, labels = rows[order], np.unique(labels[order], return_inverse=True)[1]
-    is_whole = np.array_equal(rows, np.arange(len(trials)))
-    return denoiser._fitted_copy(trials if is_whole else trials[rows], labels)
+    return Subset(rows[order], np.unique(labels[order], return_inverse=True)[1])
