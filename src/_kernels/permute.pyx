@@ -287,7 +287,8 @@ cdef class _Tails(Job):
         cdef double* means = <double*>carve(&scratch, n * sizeof(double))
         for i in range(n):
             means[i] = self.permutations.mean_at(entries, found.places[i], <uint32_t*>scratch)
-        cdef Py_ssize_t[4] ranks = [from_bottom, from_bottom + 1, n - 2 - from_top, n - 1 - from_top]
+        cdef Py_ssize_t last = n - 1 - from_top
+        cdef Py_ssize_t[4] ranks = [from_bottom, from_bottom + 1, last - 1, last]
         for i in reversed(range(4)):
             partition(means, n, ranks[i])
             if not surely_holds(upper if i >= 2 else lower, means[ranks[i]], rounding):

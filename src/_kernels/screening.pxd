@@ -228,7 +228,8 @@ cdef inline Py_ssize_t keep_within(
 ) noexcept nogil:
     """Move the places of the sums in either range to the front, and count them."""
     cdef tally first = tally_set(<int16_t>lower.low), last = tally_set(<int16_t>upper.high)
-    cdef tally low = tally_set(<int16_t>(lower.high + 1)), high = tally_set(<int16_t>(upper.low - 1))
+    cdef tally low = tally_set(<int16_t>(lower.high + 1))
+    cdef tally high = tally_set(<int16_t>(upper.low - 1))
     cdef Py_ssize_t i, count = 0
     cdef uint64_t bits
     for i from 0 <= i < n by WORD:

@@ -6,7 +6,7 @@ from helpers import assert_close, noisy_trials
 
 from erpfast import WaSDe, denoise
 from erpfast._denoisers.conditions import stratified_folds
-from erpfast._denoisers.wavelets import find_filters, spline_filters
+from erpfast._denoisers.wavelets import spline_filters
 
 
 @pytest.mark.parametrize("order", [1, 3, 5, 7, 9])

@@ -63,7 +63,9 @@ def test_quantiles_are_those_of_the_draws(rng, tail):
 def test_binning_does_not_widen_the_null_of_many_trials(rng):
     matrix = rng.standard_normal((20_000, 10))
     expected = matrix.mean() + stats.norm.ppf([0.025, 0.975]) * matrix.std() * np.sqrt(0.9 / 20_000)
-    np.testing.assert_allclose(computed_quantiles(matrix[None], np.arange(len(matrix)), 0.025)[0], expected, rtol=0.005)
+    np.testing.assert_allclose(
+        computed_quantiles(matrix[None], np.arange(len(matrix)), 0.025)[0], expected, rtol=0.005
+    )
 
 
 def test_a_channel_does_not_depend_on_the_others(rng):
@@ -103,4 +105,4 @@ def test_screening_gives_the_bits_of_a_full_sort(rng, kind):
             np.testing.assert_array_equal(found[is_screened], expected[is_screened])
             assert is_screened.all() or tail != 0.025 or kind not in SURE_TO_BE_SCREENED
         quantiles = sampled_quantiles(details, trials, 0.025, count, 9)
-        assert_close(quantiles, np.quantile(ordered, [0.025, 0.975], axis=1).T, 1e-15)
+        assert_close(quantiles, np.quantile(ordered, [0.025, 0.975], axis=1).T)

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, TypeVar
 import numpy as np
 
 from .._core.flags import warn
+from .._core.labels import find_name
 from .._core.optional import is_epochs, is_evoked
 from .._core.recording import Channels
 from .._core.types import Array, ArrayLike
 from .._mne.from_mne import load_epochs, read_channels, read_constraints
-from .._core.labels import find_name
 from .._mne.picks import places_of
 
 if TYPE_CHECKING:

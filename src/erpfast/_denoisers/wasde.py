@@ -153,7 +153,9 @@ class _ColumnTests(NamedTuple):
     n_outside: Array  # (channels, details): how many single trials are
 
 
-def _test_columns(details: Array, widths: Array, rows: Array, quantiles: _Quantiles) -> _ColumnTests:
+def _test_columns(
+    details: Array, widths: Array, rows: Array, quantiles: _Quantiles
+) -> _ColumnTests:
     """For some rows of (channels, trials, details), whose levels have these widths."""
     thresholds = np.stack([quantiles(level, rows) for level in _by_level(details, widths)], axis=1)
     bounds = np.repeat(thresholds.transpose(2, 0, 1), widths, axis=2)
