@@ -33,7 +33,7 @@ def test_the_fit_is_that_of_the_other_trials(x, kind):
 def test_the_average_still_takes_every_trial_and_picks_change_nothing(x, kind):
     expected = kind().fit(np.delete(x, 7, axis=0)).transform(erpfast.tl_mean(x))
     with pytest.warns(RuntimeWarning, match=LEFT_OUT):
-        assert_close(erpfast.average(x, denoiser=kind(), picks=[2]), expected[[2]])
+        assert_close(erpfast.average(x, "tl", denoiser=kind(), picks=[2]), expected[[2]])
 
 
 @pytest.mark.parametrize("kind", [erpfast.ERPSUB, erpfast.EASA])

@@ -67,7 +67,7 @@ def test_masks_and_nans_with_conditions(rng):
     x, by = noisy_trials(rng), np.arange(30) % 2
     gappy = np.where(x > 3e-5 + x.mean(axis=0), np.nan, x)
     omitting = partial(erpfast.tl_mean, nan_policy="omit")
-    assert_close(average(np.ma.masked_invalid(gappy), by=by)[1], omitting(gappy[1::2]))
+    assert_close(average(np.ma.masked_invalid(gappy), "tl", by=by)[1], omitting(gappy[1::2]))
     assert_close(average(gappy, omitting, by=by)[1], omitting(gappy[1::2]))
 
 
@@ -101,10 +101,10 @@ def test_one_fit_serves_all_conditions(rng):
     x, by = noisy_trials(rng), np.arange(30) % 3 == 0
     unfitted = erpfast.ERPSUB(n_components=2)
     expected = erpfast.ERPSUB(n_components=2).fit(x, by).transform(erpfast.tl_mean(x[by]))
-    assert_close(average(x, denoiser=unfitted, by=by)[True], expected)
+    assert_close(average(x, "tl", denoiser=unfitted, by=by)[True], expected)
     assert not hasattr(unfitted, "filters_")
     trials_first = erpfast.tl_mean(erpfast.WaSDe().fit_transform(x, by)[by])
-    assert_close(average(x, denoiser="wasde", by=by)[True], trials_first)
+    assert_close(average(x, "tl", denoiser="wasde", by=by)[True], trials_first)
 
 
 @pytest.mark.parametrize("kind", [erpfast.EASA, erpfast.Wiener])
@@ -118,14 +118,12 @@ def test_a_fitted_denoiser_is_used_as_it_is(rng, kind):
 @pytest.mark.parametrize("denoiser", ["erpsub", "easa", "wasde", "wiener"])
 @pytest.mark.parametrize("noisier", [1, 1.5])
 def test_conditions_keep_the_same_amplitude(denoiser, noisier):
-    """Beside the plain mean of the same trials, which takes out the luck of the draw."""
-    common, rare, _ = conditions.false_effects(denoiser, noisier, 2)
-    plain_common, plain_rare, _ = conditions.false_effects(None, noisier, 2)
-    assert rare / plain_rare == pytest.approx(common / plain_common, abs=0.05)
+    common, rare = conditions.amplitude_kept(denoiser, noisier, n_pairs=3)
+    assert rare == pytest.approx(common, abs=0.05)
 
 
 def test_erpsub_keeps_an_effect_of_the_rare_condition():
-    assert conditions.effect_kept("erpsub", 200) > 0.8
+    assert conditions.effect_kept("erpsub", n_pairs=15) > 0.8
 
 
 def test_the_evoked_is_complete(rng, tmp_path):
@@ -211,7 +209,7 @@ def test_too_few_trials_in_a_fold(rng):
 def test_restoring_does_not_spread_a_nan(rng):
     epochs = make_epochs(rng, baseline=(None, 0)).set_eeg_reference()
     epochs.get_data(copy=False)[0, 1, 5] = np.nan
-    assert np.argwhere(np.isnan(average(epochs).data)).tolist() == [[1, 5]]
+    assert np.argwhere(np.isnan(average(epochs, "tl").data)).tolist() == [[1, 5]]
 
 
 @pytest.mark.parametrize(("method", "denoiser"), ESTIMATORS[-7:])
@@ -246,7 +244,7 @@ def test_epochs_that_are_not_loaded_stay_as_they_are(rng):
 
 def test_by_metadata(rng):
     epochs = make_epochs(rng, metadata=pd.DataFrame({"load": np.arange(40) // 10}))
-    result = average(epochs, by="load")
+    result = average(epochs, "tl", by="load")
     assert [(key, e.comment, e.nave) for key, e in result.items()] == [
         (i, str(i), 10) for i in range(4)
     ]
