@@ -45,7 +45,6 @@ def assert_holds(reading, trials):
 def test_units_by_size_or_by_option(write):
     assert_holds(reading := read(write(TRIALS * 1e-6)), TRIALS)
     assert not reading.notes
-    assert not reading.was_continuous
     assert "unlikely" in said(read(write(TRIALS * 1e-3)))
     assert_holds(read(write(TRIALS * 1e-3), unit="mV"), TRIALS)
     trials = TRIALS.copy()

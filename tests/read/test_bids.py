@@ -109,9 +109,9 @@ def test_samples_correct_a_rounded_rate_and_nothing_else(path):
 
 def test_tables_that_are_written_wrongly(path):
     for rows, cause in [
-        (["onset,duration", "2,0"], "no column 'onset'.*separated by tabs"),
-        ([HEADER, "2,5|0|a"], "line 2 of .* has the onset '2,5'"),
-        ([HEADER, "2|0|a", "3|0"], "line 3 of .* has 2 values for 3 columns"),
+        (["onset duration", "2 0"], "no column 'onset'.*separated by tabs"),
+        ([HEADER, "2 s|0|a"], "line 2 of .* has the onset '2 s'"),
+        ([HEADER, "2|0|a", "3|0|a|b"], "line 3 of .* has values but no name"),
         (["onset|x|x", "2|0|a"], "the column 'x' twice"),
         ([HEADER, "2000|0|a"], "outside its 20 s"),
     ]:
@@ -221,7 +221,9 @@ def test_finding_recordings(tmp_path):
     for name in [*wanted, *others]:
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).touch()
-    expected = [(tmp_path / name, *entities) for name, entities in wanted.items()]
+    expected = [
+        (tmp_path / name, *entities, name.split("/")[-2]) for name, entities in wanted.items()
+    ]
     assert find_bids_recordings(tmp_path) == expected
     assert find_bids_recordings(tmp_path / "absent") == []
 

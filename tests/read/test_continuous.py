@@ -20,7 +20,10 @@ from file_writers import (
     write_fif,
 )
 
+from erpfast._core.flags import collecting_flags
 from erpfast._mne.trial_table import trial_table
+from erpfast._read.file import read_file
+from erpfast._read.options import ReadOptions
 
 CODES = [(sample, 1 + i % 3) for i, (sample, _) in enumerate(STIMULI)]
 LINE = trigger_line(CODES)
@@ -38,7 +41,6 @@ def test_filtering_and_cutting_are_mnes(tmp_path, first_samp):
     assert ours.epochs.event_id == {"1": 1, "2": 2, "3": 3}
     assert (ours.epochs.info["highpass"], ours.epochs.baseline) == (1, (-0.1, 0))
     assert ours.epochs.annotations.onset == pytest.approx(theirs.annotations.onset)
-    assert ours.was_continuous
 
 
 def test_options_that_do_not_fit_the_recording(tmp_path):
@@ -137,11 +139,13 @@ def test_a_bad_instant_on_a_stimulus_marks_that_stimulus(tmp_path):
 
 
 @pytest.mark.parametrize("marked", [STIMULI[:1], STIMULI], ids=["rare", "common"])
-def test_a_marker_does_not_take_a_conditions_trial(tmp_path, marked):
+def test_two_events_on_one_sample_each_give_their_trial(tmp_path, marked):
     blocks = [(sample, "block") for sample, _ in marked]
     path = write_fif(tmp_path, annotations=blocks + STIMULI)
-    assert_cut_at(reading := cut(path), STIMULI)
-    assert "None is left of 'block'" in said(reading)
+    assert_cut_at(reading := cut(path), sorted(blocks + STIMULI))
+    table = reading.epochs.metadata
+    assert set(table["next_event"]) == {"face", "house", ""}
+    assert_cut_at(cut(path, events=["face", "house"]), STIMULI)
     assert_cut_at(cut(path, events=["block"]), blocks)
 
 
@@ -153,6 +157,21 @@ def test_neighbours_are_among_all_events(tmp_path):
     assert table["previous_event"].tolist() == ["start", "press", "house"]
     assert table["next_event"].tolist() == ["press", "face", ""]
     np.testing.assert_allclose(table["next_delay"], [0.45, np.nan, np.nan])
+    np.testing.assert_allclose(table["previous_delay"], [1.95, 2.55, np.nan])
+    np.testing.assert_allclose(table["house"], [3, np.nan, np.nan])
+    np.testing.assert_allclose(table["onset"], [2, 5, 7])
+    assert table["trial"].tolist() == [1, 2, 3]
+
+
+def test_a_delay_moves_events_to_their_stimuli(tmp_path):
+    marks = [(200, "word/a"), (202, "press/left"), (500, "word/b"), (560, "press/right")]
+    path = write_fif(tmp_path, annotations=[*marks, (500, "word/b")])
+    with collecting_flags() as flags:
+        assert read_file(path, ReadOptions(delay=0.03)).samples.tolist() == [203, 205, 503, 563]
+        run = read_file(path, ReadOptions(delay={"word/b": 0.1, "word": 0.05, "wrd": 1}))
+    assert run.samples.tolist() == [202, 205, 510, 560]
+    np.testing.assert_allclose(run.events["press"], [3.58, 3.55, 0.5, np.nan])
+    assert [flag.code for flag in flags] == ["events marked twice", "absent event"]
 
 
 def test_the_band_reaches_eye_and_heart_channels(tmp_path):

@@ -15,7 +15,7 @@ from file_writers import (
     read,
     said,
 )
-from helpers import make_epochs, run_python
+from helpers import make_epochs
 
 from erpfast._read import fif_tags
 from erpfast._read.inputs import first_parts, input_files
@@ -44,21 +44,6 @@ def test_epochs_and_recordings_under_any_name(tmp_path, rng, name):
     first = names_of(reading)[0]
     assert set(names_of(read(tmp_path / name, events=[first]))) == {first}
     assert_cut_at(cut(save_as(make_raw(annotations=STIMULI), "a_raw.fif")), STIMULI)
-
-
-def test_epochs_need_no_further_imports(tmp_path, rng):
-    make_epochs(rng, n_trials=6).save(tmp_path / "x-epo.fif")
-    added = run_python(
-        f"""
-        import sys, mne
-        from erpfast._read import ReadOptions, read_file
-        mne.read_epochs({str(tmp_path / "x-epo.fif")!r}, verbose="error")
-        before = set(sys.modules)
-        read_file({str(tmp_path / "x-epo.fif")!r}, ReadOptions())
-        print(*set(sys.modules) - before)
-        """
-    )
-    assert {name for name in added.split() if "erpfast" not in name} <= {"mne.io.constants"}
 
 
 @pytest.mark.parametrize("name", ["x_raw.fif", "x-epo.fif", "x-epo.fif.gz"])

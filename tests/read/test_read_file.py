@@ -89,8 +89,8 @@ def test_wrong_options_are_named(option):
 
 
 def test_equal_options_are_equal():
-    written = ReadOptions(window=[0, 1], band=[0, 30], events=[60.0, "a"])
-    assert {written} == {ReadOptions(window=(0.0, 1.0), band=(None, 30.0), events=("60", "a"))}
+    written = ReadOptions(window=[0, 1], events=[60.0, "a"])
+    assert {written} == {ReadOptions(window=(0.0, 1.0), events=("60", "a"))}
 
 
 def test_read_epochs_warns_of_each_note(tmp_path):
@@ -104,6 +104,7 @@ def test_read_epochs_warns_of_each_note(tmp_path):
 
 def test_a_reading_says_nothing_at_any_log_level(tmp_path, capsys):
     path = write_fif(tmp_path, annotations=STIMULI).rename(tmp_path / "misnamed.fif")
+    capsys.readouterr()
     with mne.use_log_level("info"), warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         assert_cut_at(cut(path), STIMULI)

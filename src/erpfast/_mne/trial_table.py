@@ -19,10 +19,7 @@ def trial_table(epochs: mne.BaseEpochs) -> dict[str, Array]:
     Where the metadata does not give the neighbours, they are the neighbouring epochs, unless an
     event between the two was dropped. Text is in arrays of objects, and what is missing is NaN.
     """
-    names_by_code = {code: str(name) for name, code in reversed(epochs.event_id.items())}
-    codes = epochs.events[:, 2].tolist()
-    names = np.array([names_by_code.get(code, str(code)) for code in codes], object)
-
+    names = event_names(epochs)
     # Epochs remember their places among the events that they were cut from, in any order.
     places, first_rows, rows = np.unique(epochs.selection, return_index=True, return_inverse=True)
     stretches = places - np.arange(len(places))
@@ -35,6 +32,11 @@ def trial_table(epochs: mne.BaseEpochs) -> dict[str, Array]:
         elif key != "event":
             table[str(key)] = _as_array(column)
     return table
+
+
+def event_names(epochs: mne.BaseEpochs) -> Array:
+    names = {code: str(name) for name, code in reversed(epochs.event_id.items())}
+    return np.array([names.get(code, str(code)) for code in epochs.events[:, 2].tolist()], object)
 
 
 def find_neighbours(names: Array, onsets: Array, stretches: Array) -> dict[str, Array]:

@@ -31,6 +31,7 @@ class BidsRecording(NamedTuple):
     session: str | None
     task: str | None
     run: str | None
+    datatype: str
 
 
 class Sidecars(NamedTuple):
@@ -72,7 +73,9 @@ def _recordings_in(folder: Path) -> Iterator[BidsRecording]:
         if "sub" in entities and not recording & _NOT_RECORDINGS and recording not in taken:
             taken.add(recording)
             session, task, run = map(entities.get, ("ses", "task", "run"))
-            yield BidsRecording(folder / file_name, entities["sub"], session, task, run)
+            yield BidsRecording(
+                folder / file_name, entities["sub"], session, task, run, folder.name
+            )
 
 
 def _order(recording: BidsRecording) -> list[list[str | int]]:

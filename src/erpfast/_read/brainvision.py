@@ -28,7 +28,6 @@ if TYPE_CHECKING:
     from .options import ReadOptions
 
 COMPANIONS = {"DataFile": (".eeg", ".dat", ".seg"), "MarkerFile": (".vmrk",)}
-_LONGEST_HEADER = 1 << 22  # bytes
 _SAMPLE_BYTES = {"INT_16": 2, "INT_32": 4, "IEEE_FLOAT_32": 4}
 _DEFAULT_UNIT = "µV"
 _MARKER_FILE_START = b"Brain Vision Data Exchange Marker File, Version 1.0\n[Marker Infos]\n"
@@ -41,14 +40,14 @@ def read(file: Path, options: ReadOptions) -> Contents:
     from tempfile import TemporaryDirectory
 
     mne = require("mne")
-    header = _as_mne_reads(file, options.encoding)
+    header = read_text(file, options.encoding)
     _check_kind(header)
     data_file, notes = _companion(file, header, "DataFile")
     _check_data_length(header, data_file)
     marker_text = _MARKER_FILE_START
     if field(header, "MarkerFile"):
         marker_file, marker_notes = _companion(file, header, "MarkerFile")
-        marker_text = _as_mne_reads(marker_file, options.encoding)
+        marker_text = read_text(marker_file, options.encoding)
         _check_markers(marker_text, marker_file)
         notes += marker_notes
 
@@ -67,11 +66,6 @@ def read(file: Path, options: ReadOptions) -> Contents:
         for number, channel in enumerate(raw.info["chs"], 1)
     ]
     return Contents(raw, channels, notes, Markers.from_annotations(annotations, raw.info["sfreq"]))
-
-
-def read_header(file: Path) -> bytes:
-    with file.open("rb") as stream:
-        return stream.read(_LONGEST_HEADER)
 
 
 def field(header: bytes, key: str) -> str:
@@ -110,7 +104,7 @@ def _companion(file: Path, header: bytes, key: str) -> tuple[Path, list[str]]:
     ]
 
 
-def _as_mne_reads(file: Path, encoding: str | None) -> bytes:
+def read_text(file: Path, encoding: str | None) -> bytes:
     """MNE decodes by the file's Codepage, so another encoding is first turned into UTF-8."""
     content = file.read_bytes()
     if encoding is not None:

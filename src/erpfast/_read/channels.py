@@ -8,10 +8,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .._core.labels import bare_name
-from .bids_tables import is_missing, read_table
+from .bids_events import read_bids_table
 from .contents import Channel, Contents
 from .guards import listed
 from .options import ReadOptions
+from .tables import MISSING
 from .units import bring_to_volts, volts_per
 
 if TYPE_CHECKING:
@@ -110,10 +111,10 @@ def _apply_table(
     file: Path, info: mne.Info, channels: Sequence[Channel], encoding: str | None
 ) -> tuple[list[Channel], list[str]]:
     """The channels as channels.tsv describes them. The bad ones are marked in info."""
-    table = read_table(file, encoding, required="name")
-    names = table.columns["name"]
+    table = read_bids_table(file, encoding, required="name")
+    names = list(table["name"])
     blank = [""] * len(names)
-    types, units, statuses = (table.columns.get(key, blank) for key in ("type", "units", "status"))
+    types, units, statuses = (list(table.get(key, blank)) for key in ("type", "units", "status"))
     described = list(channels)
     bads = set(info["bads"])
     unknown = []
@@ -122,7 +123,9 @@ def _apply_table(
             unknown.append(names[row])
             continue
         kind, unit, applied = described[place]
-        if not is_missing(types[row]) and not types[row].lower().startswith(_SET_BY_THE_SYSTEM):
+        if types[row].lower() not in MISSING and not types[row].lower().startswith(
+            _SET_BY_THE_SYSTEM
+        ):
             kind = kind_by_type(types[row]) or "misc"
         if unit.lower() in _NO_UNIT and volts_per(units[row]) not in (None, 1):
             unit = units[row]  # converters write V for a unit that they do not know
@@ -139,9 +142,7 @@ def _apply_table(
             f"{file.name} lists {listed(unknown)}, which the recording lacks, so those rows were "
             f"not applied. Its channels are {listed(info.ch_names)}."
         )
-    if odd := [
-        text for text in statuses if not is_missing(text) and text.lower() not in ("good", "bad")
-    ]:
+    if odd := [text for text in statuses if text.lower() not in ("good", "bad", *MISSING)]:
         notes.append(f"{file.name} has the status {listed(odd)}. Only 'bad' marks a bad channel.")
     return described, notes
 

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from .._core.event_names import event_called, events_tagged
+from .._core.flags import warn
 from .._core.types import Array
-from .bids_tables import read_table, table_markers
+from .bids_events import TabledEvents, read_events
 from .contents import Contents, Markers
 from .guards import Unusable, listed
-from .markers import SortedMarkers, sort_markers
+from .markers import sort_markers
 from .options import ReadOptions
 from .triggers import find_restarts, find_triggers
 
@@ -37,6 +38,7 @@ class Timeline(NamedTuple):
     bad: Markers
     breaks: Array  # the first sample after each break, sorted
     notes: list[str]
+    split_types: frozenset[str]
 
 
 def find_timeline(contents: Contents, table_file: Path | None, options: ReadOptions) -> Timeline:
@@ -46,7 +48,10 @@ def find_timeline(contents: Contents, table_file: Path | None, options: ReadOpti
     """
     raw = contents.data
     own = sort_markers(contents.markers, options.events)
-    tabled, columns = _read_events_table(contents, table_file, options)
+    table = TabledEvents(Markers.of(), [], frozenset())
+    if table_file is not None and options.source not in (_ANNOTATIONS, _TRIGGERS):
+        table = read_events(table_file, options, raw.info["sfreq"], contents.locate)
+    tabled, columns = sort_markers(table.markers, options.events), table.columns
     notes = own.notes + tabled.notes
     if options.source not in (None, _ANNOTATIONS, _TRIGGERS, *raw.ch_names, *columns):
         channels = np.array(raw.ch_names)[np.equal(raw.get_channel_types(), "stim")]
@@ -76,20 +81,9 @@ def find_timeline(contents: Contents, table_file: Path | None, options: ReadOpti
     positions = np.r_[contents.breaks, own.breaks, tabled.breaks, find_restarts(raw)]
     breaks = np.unique(np.floor(positions + _BREAK_ROUNDING))
     breaks = breaks[(breaks > 0) & (breaks < raw.n_times)].astype(int)
-    return Timeline(events, are_codes, bad.take(np.isfinite(bad.positions)), breaks, notes)
-
-
-def _read_events_table(
-    contents: Contents, file: Path | None, options: ReadOptions
-) -> tuple[SortedMarkers, list[str]]:
-    """The markers of events.tsv, and the names of its columns."""
-    if file is None or options.source in (_ANNOTATIONS, _TRIGGERS):
-        return sort_markers(Markers.of(), None), []
-    table = read_table(file, options.encoding, required="onset")
-    column = options.source if options.source in table.columns else None
-    markers, notes = table_markers(table, column, contents.data.info["sfreq"], contents.locate)
-    found = sort_markers(markers, options.events)
-    return found._replace(notes=notes + found.notes), list(table.columns)
+    return Timeline(
+        events, are_codes, bad.take(np.isfinite(bad.positions)), breaks, notes, table.split_types
+    )
 
 
 def _annotations_or_triggers(
@@ -121,7 +115,23 @@ def _meant_by(wanted: str, events: Sequence[str]) -> list[str]:
     return events_tagged(wanted, events) if whole is None else [whole]
 
 
-def is_wanted(names: Array, wanted: Sequence[str]) -> Array:
+def stimulus_delays(names: Array, delay: float | Mapping[str, float]) -> Array:
+    """Seconds from each event to its stimulus. An event's whole name wins over its tags."""
+    if not isinstance(delay, Mapping):
+        return np.full(len(names), float(delay))
+    delays = np.zeros(len(names))
+    for name in sorted(delay, key=lambda name: name in names):
+        is_meant = is_wanted(names, [name])
+        delays[is_meant] = delay[name]
+        if not is_meant.any():
+            warn("absent event", f"delay names {name!r}, but its events are {listed(names)}.")
+    return delays
+
+
+def is_wanted(names: Array, wanted: Sequence[str] | None) -> Array:
+    """Which events have one of these names or tags. None wants all."""
+    if wanted is None:
+        return np.ones(len(names), bool)
     distinct = sorted(set(names))
     meant = {event for name in wanted for event in _meant_by(name, distinct)}
     return np.array([name in meant for name in names], bool)

@@ -23,7 +23,7 @@ COPY_AGAIN = "Copy or export it again."
 _MOST_NAMES_SHOWN = 20
 
 
-class Unusable(Exception):
+class Unusable(ValueError):
     """A fault of the file, worded to follow its path. Users get it as an error of this kind."""
 
     def __init__(self, message: str, kind: type[Exception] = ValueError) -> None:
@@ -64,7 +64,7 @@ def _why_absent(file: Path, what: str, error: Exception) -> str:
         return f"{what} cannot be opened: {getattr(error, 'strerror', error)}."
     if os.path.lexists(file):
         return f"{what} is a link to a file that is missing. In a DataLad data set, get it first."
-    return "no such file." if what == "it" else f"{what} is missing. Put it in the same folder."
+    return "no such file." if what == "it" else f"{what} is missing."
 
 
 def names_in(folder: Path) -> list[str]:

@@ -14,13 +14,13 @@ from .guards import find_beside, names_in
 _exists, _is_file, _real_path = os.path.exists, os.path.isfile, os.path.realpath
 
 
-def input_files(path: str | os.PathLike[str]) -> list[Path]:
+def input_files(path: str | os.PathLike[str], *, encoding: str | None = None) -> list[Path]:
     """Every existing file on which the reading depends, and perhaps a few more."""
     file = _expanded(path)
     found = [file]
     with suppress(OSError, ValueError):  # reading it will say why
         found += applicable_files(file)
-        found.extend(_companions(file))
+        found.extend(_companions(file, encoding))
     return [other for other in dict.fromkeys(found) if _exists(other)]
 
 
@@ -49,7 +49,7 @@ def _place(path: Path) -> str:
         return str(path)
 
 
-def _companions(file: Path) -> Iterator[Path]:
+def _companions(file: Path, encoding: str | None) -> Iterator[Path]:
     name = file.name.lower()
     if folder_format(file):
         yield from (Path(at, inner) for at, _, names in os.walk(file) for inner in sorted(names))
@@ -61,9 +61,9 @@ def _companions(file: Path) -> Iterator[Path]:
         others = (other for other in names_in(file.parent) if other.lower().endswith(".fdt"))
         yield from [own] if own else map(file.parent.joinpath, sorted(others))
     elif name.endswith(".vhdr") and _is_file(file):
-        from .brainvision import COMPANIONS, companion_candidates, read_header
+        from .brainvision import COMPANIONS, companion_candidates, read_text
 
-        header = read_header(file)
+        header = read_text(file, encoding)
         for key in COMPANIONS:
             yield from companion_candidates(file, header, key)
 
