@@ -115,15 +115,18 @@ def test_a_fitted_denoiser_is_used_as_it_is(rng, kind):
     assert_close(denoise(x, fitted), fitted.transform(x))
 
 
-@pytest.mark.parametrize("denoiser", ["erpsub", "easa", "wasde", "wiener"])
+@pytest.mark.parametrize(
+    ("denoiser", "n_pairs"), [("erpsub", 30), ("easa", 3), ("wasde", 2), ("wiener", 8)]
+)
 @pytest.mark.parametrize("noisier", [1, 1.5])
-def test_conditions_keep_the_same_amplitude(denoiser, noisier):
-    common, rare = conditions.amplitude_kept(denoiser, noisier, n_pairs=3)
+def test_conditions_keep_the_same_amplitude(denoiser, n_pairs, noisier):
+    """The more that a fit varies from one person to the next, the more people it gets."""
+    common, rare = conditions.amplitude_kept(denoiser, noisier, n_pairs)
     assert rare == pytest.approx(common, abs=0.05)
 
 
 def test_erpsub_keeps_an_effect_of_the_rare_condition():
-    assert conditions.effect_kept("erpsub", n_pairs=15) > 0.8
+    assert conditions.effect_kept("erpsub", n_pairs=40) > 0.8
 
 
 def test_the_evoked_is_complete(rng, tmp_path):
