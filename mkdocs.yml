@@ -9,6 +9,7 @@ nav:
   - Files: files.md
   - Scores and their errors: errors.md
   - Tests over all channels and times: permutation.md
+  - Single trials: single-trials.md
   - Methods: methods.md
   - Published and measured: papers.md
   - API: api.md

@@ -39,6 +39,8 @@ PUBLIC = {
     "measure": "epochs, window, *, picks, score='mean_amplitude', polarity='positive', "
     "method='tl', denoiser=None, by=None, contrast=None, n_boot=1000, random_state=0, "
     "baseline_regression=None",
+    "single_trials": "data, window, *, picks=None, by=None, denoiser=None, score='mean_amplitude'",
+    "regress": "data, design, *, picks=None",
     "read_epochs": "path, *, window=None, band=None, events=None, source=None, mask=None, "
     "unit=None, encoding=None",
     "show_config": "",
@@ -57,7 +59,7 @@ PUBLIC = {
     "simulate.recording": "*, n_trials=60, n_channels=16, snr=-5.0, artifacts=0.1, random_state=0",
     "plot.waveforms": "epochs, *, picks, method='tl', denoiser=None, by=None, ax=None, "
     "contrast=None, band='pointwise'",
-    "plot.erp_image": "epochs, denoiser, *, picks",
+    "plot.erp_image": "epochs, denoiser=None, *, picks, order=None",
     "plot.convergence": "epochs, methods, *, picks=None, ax=None",
     "plot.comparison": "table, *, ax=None",
     "plot.grand_average": "result, measure, *, ax=None",

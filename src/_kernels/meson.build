@@ -62,7 +62,7 @@ endforeach
 # Each kernel is built once per instruction set; a name that ends in 32 is the float32 build.
 sources = [
   'clusters', 'influence', 'jointdiag', 'moments', 'order', 'permute', 'residuals', 'reweight',
-  'selection', 'subspace', 'wavelets',
+  'selection', 'subspace', 'wavelets', 'regression',
 ]
 kernels = ['order32', 'selection32'] + sources
 

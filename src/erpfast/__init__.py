@@ -7,6 +7,8 @@ from ._api.denoise import denoise
 from ._api.measure import measure
 from ._api.pseudo_trials import pseudo_trials
 from ._api.read_epochs import read_epochs
+from ._api.regress import regress
+from ._api.single_trials import single_trials
 from ._averages.adaptive import adaptive_mean
 from ._averages.ranked import (
     median,
@@ -40,8 +42,10 @@ __all__ = [
     "pseudo_trials",
     "rank_weighted_mean",
     "read_epochs",
+    "regress",
     "show_config",
     "simulate",
+    "single_trials",
     "stats",
     "tanh_mean",
     "tl_mean",

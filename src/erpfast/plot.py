@@ -8,19 +8,18 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 
 from ._api.compare import COLUMNS
-from ._api.denoise import denoise
 from ._api.inputs import open_region
-from ._core.arrays import take_channels
 from ._core.checks import check_option, generator
 from ._core.flags import raise_flags
-from ._core.types import By, Label, MethodLike, Picks
+from ._core.types import ArrayLike, By, Label, MethodLike, Picks, RegionPicks
 from ._denoisers import DENOISERS, Denoiser
 from ._estimate.convergence import convergence_track
 from ._estimate.estimator import Estimator, short_name
 from ._estimate.regions import find_region_waves, for_single_samples
 from ._estimate.waveforms import estimate
 from ._mne.from_mne import load_epochs, read_channels
-from ._report.figures.quality import draw_convergence, draw_gains, draw_trial_images
+from ._report.figures.erp_image import draw_epochs
+from ._report.figures.quality import draw_convergence, draw_gains
 from ._report.figures.significance import draw_significance
 from ._report.figures.style import axes, figure_of, literal, new_figure, region_name
 from ._report.figures.waveforms import Curve, draw_curves
@@ -123,25 +122,29 @@ def waveforms(
     return figure_of(ax)
 
 
-def erp_image(epochs: mne.BaseEpochs, denoiser: str | Denoiser, *, picks: Picks) -> Figure:
-    """Draw every trial before and after `erpfast.denoise`, on one colour scale, above their means.
+def erp_image(
+    epochs: mne.BaseEpochs,
+    denoiser: str | Denoiser | None = None,
+    *,
+    picks: RegionPicks,
+    order: str | ArrayLike | None = None,
+) -> Figure:
+    """Draw every trial as a row of colours, above their mean.
 
     Parameters
     ----------
     epochs
         `mne.Epochs`.
     denoiser
-        A name or an instance.
+        A name or an instance. The trials are then drawn before and after `erpfast.denoise`, on one
+        colour scale.
     picks
         Channels of one type. Their mean is drawn.
+    order
+        A metadata column, ``"event"``, or a value for each trial. The trials are sorted by it from
+        the bottom up, and it is drawn beside them. A time such as ``"rt"`` is drawn over them too.
     """
-    _, _, _, region, times, loaded = open_region(epochs, None, picks)
-    stages = {"Before": loaded, f"After {short_name(None, denoiser)}": denoise(loaded, denoiser)}
-    images = {
-        name: take_channels(stage.get_data(copy=False), region.channels).mean(axis=1) * region.scale
-        for name, stage in stages.items()
-    }
-    return draw_trial_images(images, times, region.unit, region_name(region.names))
+    return draw_epochs(epochs, denoiser, picks, order)
 
 
 def convergence(

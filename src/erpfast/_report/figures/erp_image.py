@@ -1,0 +1,147 @@
+"""The ERP image: a row of colours for each trial, in the order of a column."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from ..._api.denoise import denoise
+from ..._api.inputs import open_region
+from ..._api.regress import find_column
+from ..._core.flags import warn
+from ..._core.labels import encode_labels
+from ..._core.optional import require
+from ..._core.recording import Recording
+from ..._core.types import Array, ArrayLike, RegionPicks
+from ..._denoisers import Denoiser
+from ..._estimate.design import has_value, is_text
+from ..._estimate.estimator import short_name
+from ..._estimate.trial_scores import region_trials
+from ..._mne.from_mne import load_epochs, to_recording
+from .style import COLOURS, axes, literal, region_name, time_axes
+
+if TYPE_CHECKING:
+    import mne
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_COLOUR_PERCENTILE = 98  # so that a few artifacts do not wash out the image
+_MOST_NAMED_LEVELS = 6
+_NAME_OF_A_TIME = re.compile(r"(^|[\W_])(rt|time|latency|delay)($|[\W_])", re.IGNORECASE)
+_MS_PER_SECOND = 1e3
+
+
+class Order(NamedTuple):
+    """The column that an image's rows are sorted by."""
+
+    name: str
+    values: Array  # for each row. For text, an index into the levels.
+    levels: tuple[str, ...] = ()
+
+
+def draw_epochs(
+    epochs: mne.BaseEpochs,
+    denoiser: str | Denoiser | None,
+    picks: RegionPicks,
+    order: str | ArrayLike | None,
+) -> Figure:
+    loaded, order = load_epochs(epochs, order)
+    recording, _, _, region, times, _ = open_region(loaded, None, picks)
+    rows, column = (slice(None), None) if order is None else _sort_trials(recording, order)
+    stages = {"" if denoiser is None else "Before": recording}
+    if denoiser is not None:
+        stages[f"After {short_name(None, denoiser)}"] = to_recording(denoise(loaded, denoiser))
+    images = {name: region_trials(stage, region)[rows] for name, stage in stages.items()}
+    size = (2 + 3.5 * len(images) + (column is not None), 5.5)
+    figure = require("matplotlib.pyplot").figure(figsize=size, layout="constrained")
+    draw_images(figure, images, times, region.unit, column)
+    figure.suptitle(literal(region_name(region.names)))
+    return figure
+
+
+def draw_images(
+    figure: Figure,
+    images: Mapping[str, Array],
+    times: Array,
+    unit: str,
+    order: Order | None,
+    row_name: str = "Trial",
+) -> None:
+    """Draw (rows, times) images side by side on the first one's colour scale, above their means."""
+    milliseconds = _MS_PER_SECOND * times
+    first = next(iter(images.values()))
+    limit = np.nanpercentile(np.abs(first), _COLOUR_PERCENTILE) or 1
+    widths = [4] * len(images) + [1] * (order is not None)
+    grid = figure.add_gridspec(2, len(widths), height_ratios=[3, 1], width_ratios=widths)
+    tops = [figure.add_subplot(grid[0, index]) for index in range(len(images))]
+    bottoms = [figure.add_subplot(grid[1, index]) for index in range(len(images))]
+    extent = (milliseconds[0], milliseconds[-1], 0.5, len(first) + 0.5)
+    for top, bottom, (name, image) in zip(tops, bottoms, images.items(), strict=True):
+        if top is not tops[0]:
+            top.sharex(tops[0])
+            top.sharey(tops[0])
+            bottom.sharey(bottoms[0])
+        bottom.sharex(top)
+        shown = top.imshow(
+            image, "RdBu_r", vmin=-limit, vmax=limit, extent=extent, aspect="auto", origin="lower"
+        )
+        top.set_title(literal(name), loc="left")
+        if order is not None and (moments := _as_milliseconds(order, times)) is not None:
+            top.plot(moments, np.arange(len(image)) + 1, color="black", scalex=False, scaley=False)
+        bottom.plot(milliseconds, image.mean(axis=0), color=COLOURS[0])
+        time_axes(axes(bottom), unit)
+        top.label_outer()
+        bottom.label_outer()
+    tops[0].set_ylabel(row_name)
+    if order is not None:
+        tops.append(figure.add_subplot(grid[0, -1], sharey=tops[0]))
+        _draw_order(axes(tops[-1]), order)
+    figure.colorbar(shown, ax=tops, label=unit)
+
+
+def _sort_trials(recording: Recording, order: str | ArrayLike) -> tuple[Array, Order]:
+    n_trials = len(recording.trials)
+    if isinstance(order, str):
+        name, column = order, find_column("order", order, recording)
+    else:
+        name, column = "order", np.asarray(order, object)
+    if column.shape != (n_trials,):
+        raise ValueError(
+            f"order must name a column, or have a value for each of {n_trials} trials; got shape "
+            f"{column.shape}."
+        )
+    rows = np.flatnonzero(has_value(column))
+    if not len(rows):
+        raise ValueError(f"Column {name!r} has no value in any trial. Choose another order.")
+    if n_left := n_trials - len(rows):
+        text = f"{n_left} of {n_trials} trials have no value of {name!r}, and are not drawn."
+        warn("trials with a missing value", text)
+    if name.endswith("event") or is_text(name, column[rows]):
+        levels, values = encode_labels(column[rows], len(rows), name)
+    else:
+        levels, values = [], column[rows].astype(float)
+    ranked = np.argsort(values, kind="stable")
+    return rows[ranked], Order(name, values[ranked], tuple(map(str, levels)))
+
+
+def _as_milliseconds(order: Order, times: Array) -> Array | None:
+    """For a column that is named like a time, and mostly lies in the epoch as seconds or as ms."""
+    if order.levels or not _NAME_OF_A_TIME.search(order.name):
+        return None
+    typical, end = np.median(order.values), times[-1]
+    if 0 < typical <= end:
+        return _MS_PER_SECOND * order.values
+    # A value in between may be a slow response in seconds.
+    return order.values if 0.1 * end < typical / _MS_PER_SECOND <= end else None
+
+
+def _draw_order(ax: Axes, order: Order) -> None:
+    ax.plot(order.values, np.arange(len(order.values)) + 1, color="black", scaley=False)
+    ax.set_xlabel(literal(order.name))
+    ax.tick_params(labelleft=False)
+    if order.levels:
+        named = order.levels if len(order.levels) <= _MOST_NAMED_LEVELS else ()
+        ax.set_xticks(range(len(named)), list(map(literal, named)), rotation=90)
