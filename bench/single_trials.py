@@ -182,7 +182,7 @@ def mixed_models(folder):
     terms, rows = trials[["unrelated", "rt"]].assign(intercept=1), []
     for name, roots in {"Weighted": trials.weight**0.5, "Unweighted": 1}.items():
         scaled = terms.mul(roots, axis=0)
-        fit = MixedLM(trials.value * roots, scaled, trials.subject, exog_re=scaled).fit()
+        fit = MixedLM(trials.value * roots, scaled, trials.subject, exog_re=scaled).fit(method="powell")
         cells = (
             f"{fit.params[term]:.2f} ± {fit.bse[term]:.2f}, z = {fit.tvalues[term]:.1f}"
             for term in ("unrelated", "rt")
@@ -242,8 +242,8 @@ def patterns(loaded):
     return f"""
 The correlation of each score with a planted amplitude. The study's grand average is planted in each
 person's residuals, at 0.75 of the noise's SD in a window of 100 ms around its largest peak.
-It varies by 30% in amplitude and 15 ms in latency. People whose held-out t is under 10 get no score,
-and are left out of both columns.
+It varies by 30% in amplitude and 15 ms in latency. People whose held-out t is under 10 get no
+score, and are left out of both columns.
 
 {markdown_table(header, rows)}"""
 
