@@ -3,7 +3,7 @@
 import itertools
 
 import numpy as np
-from scipy import sparse, stats
+from scipy import linalg, sparse, stats
 from scipy.sparse.csgraph import connected_components
 
 
@@ -26,6 +26,24 @@ def statistic(name, a, b=None, axis=0):
         return a.mean(axis) / a.std(axis, ddof=1) * np.sqrt(a.shape[axis])
     mean, error = trimmed_parts(a, axis)
     return mean / np.sqrt(error)
+
+
+def wald(contrasts, matrix, between, rooted):
+    """F with the HC2 covariance, pooled over (people, contrasts, channels, times); or t, or √F."""
+    inverse = np.linalg.pinv(matrix)
+    hat, weights = matrix @ inverse, between @ inverse
+    effects = np.tensordot(weights, contrasts, 1)
+    squares = np.square(contrasts - np.tensordot(hat, contrasts, 1)).mean(axis=1)
+    covariance = np.einsum("ap,bp,pij->ijab", weights, weights / (1 - hat.diagonal()), squares)
+    f = np.einsum("akij,ijab,bkij->ij", effects, np.linalg.inv(covariance), effects)
+    f /= (df := len(between) * contrasts.shape[1])
+    return np.sqrt(f) * (np.sign(effects[0, 0]) if df == 1 else 1) if rooted else f
+
+
+def reduced_residuals(contrasts, matrix, between):
+    reduced = matrix @ linalg.null_space(between)
+    hat = reduced @ np.linalg.pinv(reduced)
+    return ((contrasts - np.tensordot(hat, contrasts, 1)).T / np.sqrt(1 - hat.diagonal())).T
 
 
 def rearranged(groups, arrangement):

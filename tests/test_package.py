@@ -66,8 +66,9 @@ PUBLIC = {
     "plot.topography": "result, measure",
     "plot.scores": "result, measure, *, ax=None",
     "plot.significance": "test, *, ax=None",
-    "stats.permutation_test": "a, b=None, *, statistic='t', correction='tfce', adjacency=None, "
-    "threshold=None, tail=0, n_permutations=5000, random_state=0",
+    "stats.permutation_test": "a, b=None, *, design=None, contrast=None, statistic='t', "
+    "correction='tfce', adjacency=None, threshold=None, tail=0, n_permutations=5000, "
+    "shuffle_labels=False, random_state=0",
 }
 # A module may import only from those after it.
 LAYERS = [

@@ -1,6 +1,6 @@
 from collections.abc import Sequence
 
-from .._base.types import Array
+from .._core.types import Array
 
 POINTS_PER_TILE: int
 LINKS_PER_ROUND: int
@@ -11,16 +11,18 @@ class Grid:
     def enhance(self, heights: Array) -> Array: ...
 
 class Statistic:
-    def __init__(
-        self,
-        tiles: Array,
-        n_points: int,
-        sizes: Sequence[int],
-        *,
-        scales: Array | None = None,
-        order: Array | None = None,
-        cuts: Sequence[int] = (0, 0),
-    ) -> None: ...
+    @staticmethod
+    def student(tiles: Array, n_points: int, sizes: Sequence[int], scales: Array) -> Statistic: ...
+    @staticmethod
+    def welch(tiles: Array, n_points: int, sizes: Sequence[int]) -> Statistic: ...
+    @staticmethod
+    def trimmed(
+        tiles: Array, n_points: int, sizes: Sequence[int], order: Array, cuts: Sequence[int]
+    ) -> Statistic: ...
+    @staticmethod
+    def wald(
+        tiles: Array, n_points: int, basis: Array, n_tested: int, weights: Array, rooted: bool
+    ) -> Statistic: ...
     def at_every_point(self, arrangements: Array) -> Array: ...
     def largest(self, arrangements: Array, two_sided: bool) -> Array: ...
     def largest_mass(

@@ -21,10 +21,19 @@ from .student cimport (
     BLOCK, MAX_SQUARED_CORRELATION, TILE, People, Trios, correlate, correlation_below,
     start_trios, t_at, t_from_correlation, t_of_tile, trios_bytes,
 )
+from .wald cimport Fit, Model, fit_bytes, start_fit, triangle, wald_of_tile
+from .welch cimport signed_root, signed_roots, welch_scores
 from .yuen cimport COUNTED, Trimming, start_trimming, trimmed_of_tile, trimming_bytes
 
 POINTS_PER_TILE = TILE
 LINKS_PER_ROUND = LINKS_TOGETHER
+
+cdef enum Kind:
+    STUDENT  # its scores are correlations
+    WELCH  # its scores are t |t|
+    TRIMMED  # these two are their own scores
+    WALD
+
 
 cdef enum:
     SHORT_BLOCK = 8  # beside TFCE a pass for t is cheap, and fewer maps stay in the cache
@@ -78,29 +87,59 @@ cdef class Grid:
 
 @cython.final
 cdef class Statistic:
-    """The people's data, with `scales` for t, or else `order` and `cuts`. See student.pxd.
+    """The people's data, and how an arrangement of them is scored. Use one of the constructors.
 
     Past the last point, the last tile repeats it.
     """
 
+    cdef Kind kind
     cdef People people
-    cdef object arrays  # which the pointers need alive
+    cdef Model model
+    cdef list arrays  # which the pointers need alive
 
-    def __init__(
-        self, const double[:, :, ::1] tiles, Py_ssize_t n_points, sizes, *,
-        const double[:, ::1] scales=None, const uint16_t[:, :, ::1] order=None, cuts=(0, 0),
-    ):
-        self.arrays = tiles, scales, order
-        self.people.tiles = &tiles[0, 0, 0]
-        self.people.n_tiles, self.people.n_people = tiles.shape[0], tiles.shape[1]
-        self.people.n_points = n_points
-        self.people.n_groups = len(sizes)
-        if order is None:
-            self.people.scales = &scales[0, 0]
-        else:
-            self.people.order = &order[0, 0, 0]
+    def __init__(self, const double[:, :, ::1] tiles, Py_ssize_t n_points, sizes, bint flipped):
+        self.arrays = [tiles]
+        self.people.tiles, self.people.n_tiles = &tiles[0, 0, 0], tiles.shape[0]
+        self.people.n_people, self.people.n_points = sum(sizes), n_points
+        self.people.n_groups, self.people.flipped = len(sizes), flipped
         for group in range(self.people.n_groups):
-            self.people.sizes[group], self.people.cuts[group] = sizes[group], cuts[group]
+            self.people.sizes[group] = sizes[group]
+
+    @staticmethod
+    def student(tiles, n_points, sizes, const double[:, ::1] scales):
+        cdef Statistic made = Statistic(tiles, n_points, sizes, len(sizes) == 1)
+        made.kind, made.people.scales = STUDENT, &scales[0, 0]
+        made.arrays.append(scales)
+        return made
+
+    @staticmethod
+    def welch(tiles, n_points, sizes):
+        cdef Statistic made = Statistic(tiles, n_points, sizes, True)
+        made.kind = WELCH
+        return made
+
+    @staticmethod
+    def trimmed(tiles, n_points, sizes, const uint16_t[:, :, ::1] order, cuts):
+        cdef Statistic made = Statistic(tiles, n_points, sizes, order.shape[2] > sum(sizes))
+        made.kind, made.people.order = TRIMMED, &order[0, 0, 0]
+        made.arrays.append(order)
+        for group in range(made.people.n_groups):
+            made.people.cuts[group] = cuts[group]
+        return made
+
+    @staticmethod
+    def wald(
+        tiles, n_points, const double[:, ::1] basis, Py_ssize_t n_tested,
+        const double[:, ::1] weights, bint rooted,
+    ):
+        cdef Statistic made = Statistic(tiles, n_points, [basis.shape[0]], True)
+        cdef Py_ssize_t n_contrasts = tiles.shape[1] // basis.shape[0]
+        made.kind = WALD
+        made.model = Model(
+            &basis[0, 0], &weights[0, 0], basis.shape[1], n_tested, n_contrasts, rooted
+        )
+        made.arrays += [basis, weights]
+        return made
 
     def at_every_point(self, const uint8_t[:, ::1] arrangements):
         """Return (arrangements, points)."""
@@ -132,7 +171,7 @@ cdef class Statistic:
         job.two_sided, job.links = two_sided, grid.links
         return job.start(
             self, arrangements, np.empty(arrangements.shape[0]),
-            BLOCK if self.people.order else SHORT_BLOCK,
+            BLOCK if self.kind == TRIMMED else SHORT_BLOCK,
             self.people.n_tiles * TILE * sizeof(double),
             slabs_bytes(&grid.links), link_ns(grid),
         )
@@ -148,11 +187,14 @@ cdef struct Block:
     const uint8_t* arrangements
     Trios trios
     Trimming trimming
-    double* scores  # (BLOCK, TILE): correlations for t, or else the trimmed statistic itself
+    Fit fit
+    double* scores  # (BLOCK, TILE): these rise with the statistic, and are quicker to find
 
 
 cdef class _Blocks(Job):
+    cdef Kind kind
     cdef People people
+    cdef Model model
     cdef Links links
     cdef const uint8_t[:, ::1] arrangements
     cdef double[::1] out
@@ -164,17 +206,26 @@ cdef class _Blocks(Job):
         size_t bytes_per_arrangement, size_t other_bytes, double point_ns,
     ):
         self.people, self.arrangements, self.out = statistic.people, arrangements, out
+        self.kind, self.model = statistic.kind, statistic.model
         cdef Py_ssize_t n = self.people.n_people
-        cdef double ns = self.people.n_tiles * TILE * (
-            point_ns + (5 + 0.5 * n if self.people.order else 0.5 + 0.06 * n)
-        )
+        if self.kind == WALD:
+            point_ns += 0.1 * n * (
+                2 * self.model.n_contrasts * self.model.n_columns + triangle(self.model.n_tested)
+            )
+            other_bytes += fit_bytes(&self.people, &self.model)
+        elif self.kind == TRIMMED:
+            point_ns += 5 + 0.5 * n
+            other_bytes += trimming_bytes(&self.people)
+        else:
+            point_ns += 0.5 + 0.06 * n
+            other_bytes += trios_bytes(&self.people)
+        cdef double ns = self.people.n_tiles * TILE * point_ns
         cdef double room = min(BLOCK_BYTES / (bytes_per_arrangement + 1.0), BLOCK_NS / ns)
-        if self.people.order:
+        if self.kind == TRIMMED:
             room = min(room, <double>COUNTED)
         self.block_size = <Py_ssize_t>max(1.0, min(<double>longest, room))
         self.max_scratch_bytes = SCRATCH_BYTES
         other_bytes += BLOCK * TILE * sizeof(double)
-        other_bytes += max(trimming_bytes(&self.people), trios_bytes(&self.people))
         self.run(
             (arrangements.shape[0] + self.block_size - 1) // self.block_size,
             self.block_size * ns,
@@ -189,25 +240,38 @@ cdef class _Blocks(Job):
         block.size = min(self.block_size, self.arrangements.shape[0] - block.first)
         block.arrangements = &self.arrangements[block.first, 0]
         block.scores = <double*>carve(scratch, BLOCK * TILE * sizeof(double))
-        if self.people.order:
+        if self.kind == WALD:
+            block.fit = start_fit(&self.people, &self.model, scratch)
+        elif self.kind == TRIMMED:
             block.trimming = start_trimming(&self.people, block.arrangements, block.size, scratch)
         else:
             block.trios = start_trios(&self.people, block.arrangements, block.size, scratch)
         return block
 
     cdef void score(self, Block* block, Py_ssize_t tile) noexcept nogil:
-        if self.people.order:
+        cdef Py_ssize_t a
+        if self.kind == STUDENT:
+            correlate(&self.people, &block.trios, tile, block.size, block.scores)
+        elif self.kind == WELCH:
+            welch_scores(&self.people, &block.trios, tile, block.size, block.scores)
+        elif self.kind == TRIMMED:
             trimmed_of_tile(&self.people, &block.trimming, tile, block.size, block.scores)
         else:
-            correlate(&self.people, &block.trios, tile, block.size, block.scores)
+            for a in range(block.size):
+                wald_of_tile(
+                    &self.people, &self.model, &block.fit,
+                    block.arrangements + a * self.people.n_people, tile, block.scores + a * TILE,
+                )
 
     cdef void finish(self, Block* block, Py_ssize_t a, Py_ssize_t tile, double* out) noexcept nogil:
         """Turn one arrangement's scores into the statistic."""
         cdef const uint8_t* arrangement = block.arrangements + a * self.people.n_people
-        if self.people.order:
-            memcpy(out, block.scores + a * TILE, TILE * sizeof(double))
-        else:
+        if self.kind == STUDENT:
             t_of_tile(&self.people, arrangement, tile, block.scores + a * TILE, out)
+        elif self.kind == WELCH:
+            signed_roots(block.scores + a * TILE, out)
+        else:
+            memcpy(out, block.scores + a * TILE, TILE * sizeof(double))
 
     cdef void fill_maps(self, Block* block, double* maps) noexcept nogil:
         cdef Py_ssize_t tile, a
@@ -253,7 +317,7 @@ cdef class _Maximum(_Blocks):
             self.score(&block, tile)
             for a in range(block.size):
                 low, high = extremes(block.scores + a * TILE)
-                is_correlation = not self.people.order
+                is_correlation = self.kind == STUDENT
                 if is_correlation and max(low * low, high * high) > MAX_SQUARED_CORRELATION:
                     self.finish(&block, a, tile, exact)
                     low, high = extremes(exact)
@@ -264,7 +328,9 @@ cdef class _Maximum(_Blocks):
                     high = t_from_correlation(&self.people, high)
                 largest[a] = max(largest[a], high)
         for a in range(block.size):
-            self.out[block.first + a] = largest[a]
+            self.out[block.first + a] = (
+                signed_root(largest[a]) if self.kind == WELCH else largest[a]
+            )
 
 
 cdef packed struct Found:
@@ -287,8 +353,10 @@ cdef class _Mass(_Blocks):
         cdef uint64_t in_use, above, below
         cdef const double* scores
         cdef double floor = self.threshold
-        if not self.people.order:
+        if self.kind == STUDENT:
             floor = correlation_below(&self.people, self.threshold)
+        elif self.kind == WELCH:
+            floor = self.threshold * self.threshold * (1 - 1e-12)  # whatever the rounding
         cdef vec upper = vset(floor), lower = vset(-floor if self.two_sided else -INFINITY)
 
         for a in range(block.size):
@@ -330,8 +398,10 @@ cdef class _Mass(_Blocks):
         cdef Py_ssize_t i
         for i in range(start, stop):
             value = found[i].score
-            if not self.people.order:
+            if self.kind == STUDENT:
                 value = t_at(&self.people, arrangement, found[i].point, value)
+            elif self.kind == WELCH:
+                value = signed_root(value)
             if sign * value > self.threshold:
                 largest = max(largest, add_mass(forest, found[i].point, sign * value))
         for i in range(start, stop):

@@ -33,6 +33,7 @@ cdef struct People:
     const double* tiles  # (tiles, people, TILE)
     Py_ssize_t n_people, n_points, n_tiles, n_groups
     Py_ssize_t[2] sizes
+    bint flipped  # whether an arrangement holds signs, and not who is in which group
     const double* scales  # for t: what turns each point's signed sum into r
     const uint16_t* order  # for the trimmed statistic: each point's rows, by rising value
     Py_ssize_t[2] cuts  # and how many people each group loses at either end
@@ -48,23 +49,28 @@ cdef struct Trios:
 
 cdef inline size_t trios_bytes(const People* people) noexcept nogil:
     cdef size_t per_trio = PATTERNS * STRIP * sizeof(vec) + BLOCK * sizeof(int)
-    return (people.n_people + 2) // 3 * per_trio + 2 * 64
+    return (people.n_people // 3 + 2) * per_trio + 2 * 64
 
 
 cdef inline Trios start_trios(
     const People* people, const uint8_t* arrangements, Py_ssize_t n_arrangements, void** scratch
 ) noexcept nogil:
-    cdef Py_ssize_t n = people.n_people, a, trio, person, pattern
+    """Where signs are flipped in two groups, no trio has people of both."""
+    cdef Py_ssize_t n = people.n_people, a, trio, person, pattern, first, stop
+    cdef Py_ssize_t split = people.sizes[0] if people.flipped else n
     cdef Trios trios
-    trios.count = (n + 2) // 3
+    trios.count = (split + 2) // 3 + (n - split + 2) // 3
     trios.sums = <vec*>carve(scratch, trios.count * PATTERNS * STRIP * sizeof(vec))
     trios.chosen = <int*>carve(scratch, BLOCK * trios.count * sizeof(int))
     for a in range(n_arrangements):
+        first = 0
         for trio in range(trios.count):
+            stop = min(first + 3, split if first < split else n)
             pattern = 0
-            for person in range(3 * trio, min(3 * trio + 3, n)):
-                pattern += arrangements[a * n + person] << (person - 3 * trio)
+            for person in range(first, stop):
+                pattern += arrangements[a * n + person] << (person - first)
             trios.chosen[a * trios.count + trio] = (trio * PATTERNS + pattern) * STRIP
+            first = stop
     return trios
 
 

@@ -1,9 +1,9 @@
 """The trimmed mean over its Winsorized standard error, and Yuen's t for two groups.
 
 Nothing is sorted here. An arrangement only chooses which rows of a tile belong to a group,
-and the rows' order at each point is known beforehand. For one sample the rows are the people
-and then their negatives, and an arrangement chooses one of each pair. Counting a group's
-members along that order finds the two values at which it is cut.
+and the rows' order at each point is known beforehand. Where signs are flipped, the rows are the
+people and then their negatives, an arrangement chooses one of each pair, and each group has an
+order of its own. Counting a group's members along the order finds the two values that cut it.
 """
 
 from libc.stdint cimport int16_t, uint8_t, uint16_t
@@ -28,7 +28,7 @@ cdef enum:
 
 cdef struct Trimming:
     Py_ssize_t n_rows
-    int16_t* belongs  # (groups, rows, COUNTED): 1 where the row is in the group
+    int16_t* belongs  # (2 × people, COUNTED): the arrangements, and then their opposites
     int* members  # (COUNTED, people): where each group's rows start in `rows`
     double* rows  # (rows, ROW)
     double* bounds  # (groups, 2, COUNTED, ROW): the lowest and the highest value that is kept
@@ -46,7 +46,7 @@ cdef inline Trimming start_trimming(
     cdef Py_ssize_t n = people.n_people, a, person, kept
     cdef Py_ssize_t[2] filled
     cdef Trimming trimming
-    trimming.n_rows = 2 * n // people.n_groups
+    trimming.n_rows = 2 * n if people.flipped else n
     trimming.belongs = <int16_t*>carve(scratch, 2 * n * COUNTED * sizeof(int16_t))
     trimming.members = <int*>carve(scratch, COUNTED * n * sizeof(int))
     trimming.rows = <double*>carve(scratch, 2 * n * ROW * sizeof(double))
@@ -57,7 +57,7 @@ cdef inline Trimming start_trimming(
             kept = arrangements[min(a, n_arrangements - 1) * n + person]
             trimming.belongs[person * COUNTED + a] = kept
             trimming.belongs[(n + person) * COUNTED + a] = 1 - kept
-            if people.n_groups == 1:
+            if people.flipped:
                 trimming.members[a * n + person] = (person if kept else n + person) * ROW
             else:
                 trimming.members[a * n + filled[1 - kept]] = person * ROW
@@ -99,6 +99,8 @@ cdef inline void find_bounds(
     const People* people, const Trimming* trimming, Py_ssize_t tile, Py_ssize_t n_arrangements
 ) noexcept nogil:
     cdef Py_ssize_t n_rows = trimming.n_rows, point, group, end, direction, n_seen, a
+    cdef Py_ssize_t first, length
+    cdef const int16_t* belongs
     cdef const uint16_t* order
     cdef const double* column
     cdef double* bounds
@@ -106,13 +108,16 @@ cdef inline void find_bounds(
     for point in range(TILE):
         column = trimming.rows + point
         for group in range(people.n_groups):
+            if people.flipped:
+                first, length = 2 * group * people.sizes[0], 2 * people.sizes[group]
+                belongs = trimming.belongs
+            else:
+                first, length = 0, n_rows
+                belongs = trimming.belongs + group * n_rows * COUNTED
             for end in range(2):
-                order = people.order + (tile * TILE + point) * n_rows + end * (n_rows - 1)
+                order = people.order + (tile * TILE + point) * n_rows + first + end * (length - 1)
                 direction = 1 - 2 * end
-                n_seen = count_past_cut(
-                    trimming.belongs + group * n_rows * COUNTED, order, direction, n_rows,
-                    people.cuts[group], past,
-                )
+                n_seen = count_past_cut(belongs, order, direction, length, people.cuts[group], past)
                 bounds = trimming.bounds + (2 * group + end) * COUNTED * ROW + point
                 for a in range(n_arrangements):
                     bounds[a * ROW] = column[order[(n_seen - past[a]) * direction] * ROW]
@@ -161,7 +166,7 @@ cdef inline void trimmed_of_tile(
         for point from 0 <= point < TILE by LANES:
             value = vload(values + person * TILE + point)
             vstore(trimming.rows + person * ROW + point, value)
-            if people.n_groups == 1:
+            if people.flipped:
                 vstore(trimming.rows + (n + person) * ROW + point, vsub(vset(0), value))
     find_bounds(people, trimming, tile, n_arrangements)
     for point from 0 <= point < TILE by SIDE_BY_SIDE * LANES:

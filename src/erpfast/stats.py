@@ -10,6 +10,7 @@ from ._core.types import ArrayLike, Seed
 from ._mne.group_evokeds import channel_adjacency, stack_evokeds
 from ._stats.permutation import permutation_test_of_arrays
 from ._stats.permutation_checks import Adjacency, as_matrix
+from ._stats.permutation_design import DesignLike
 from ._stats.permutation_result import PermutationTest
 
 if TYPE_CHECKING:
@@ -27,19 +28,22 @@ def permutation_test(
     a: ArrayLike | Sequence[mne.Evoked],
     b: ArrayLike | Sequence[mne.Evoked] | None = None,
     *,
+    design: DesignLike | None = None,
+    contrast: str | ArrayLike | None = None,
     statistic: str = "t",
     correction: str = "tfce",
     adjacency: Adjacency | None = None,
     threshold: float | None = None,
     tail: int = 0,
     n_permutations: int = 5000,
+    shuffle_labels: bool = False,
     random_state: Seed = 0,
 ) -> PermutationTest:
     """Test every channel and time at once, and hold the chance of any false positive at p.
 
     One sample is tested against zero, by flipping each subject's sign. To compare two
-    conditions in the same people, pass their differences. Two independent groups are compared
-    by shuffling who is in which.
+    conditions in the same people, pass their differences. Two independent groups, and any
+    ``design``, are tested by the wild bootstrap, which allows groups to differ in their spread.
 
     Parameters
     ----------
@@ -47,8 +51,17 @@ def permutation_test(
         Arrays of (subjects, channels, times), or lists of `mne.Evoked`, one for each subject.
         With ``b``, the test is of ``a`` minus an independent group ``b``. Evokeds' data channels
         are matched by name, and one that is marked bad in anyone is left out for everyone.
+    design, contrast
+        A linear model in place of ``b``, and what to test in it. ``design`` is a table with a row
+        for each of ``a``'s. Its columns of text are factors, and those of numbers covariates. With
+        a column ``"subject"``, each person may have several rows, and the columns that vary among
+        them are within-person factors. ``contrast`` names an effect, such as ``"age"``,
+        ``"side:group"`` or ``"intercept"``. Levels are sorted, and the second is subtracted from
+        the first. Or else ``design`` is a matrix, to which no intercept is added, and ``contrast``
+        has a weight for each column, or several rows of weights.
     statistic
-        ``"t"`` is Student's t, with a pooled variance for two groups. ``"trimmed"`` is the 20%
+        ``"t"`` is Student's t, or Welch's for two groups. An effect with several degrees of
+        freedom gets F. ``"trimmed"``, which takes no design, is the 20%
         trimmed mean over its Winsorized standard error, which for two groups is Yuen's t.
     correction
         ``"tfce"`` is threshold-free cluster enhancement, with E = 0.5 and H = 2 and without
@@ -59,12 +72,15 @@ def permutation_test(
         neighbours come from `mne.channels.find_ch_adjacency`, and arrays' channels have none.
         Neighbouring samples are always joined.
     threshold
-        For ``"cluster"`` only. By default, the t at which one point has p = 0.05.
+        For ``"cluster"`` only. By default, the t or F at which one point has p = 0.05.
     tail
         0 looks for effects of both signs, 1 for positive ones, and -1 for negative ones.
     n_permutations
         How many arrangements of the subjects to try, counting the observed one. If there are no
         more than this, each is tried once, and the test is exact.
+    shuffle_labels
+        Compare two groups by shuffling who is in which, with a pooled t. That is exact if the
+        groups are alike in every way, but far too often significant if the smaller is the noisier.
     random_state
         Seeds the arrangements.
 
@@ -123,6 +139,8 @@ def permutation_test(
     return permutation_test_of_arrays(
         a,
         b,
+        design=design,
+        contrast=contrast,
         adjacency=adjacency,
         ch_names=ch_names,
         times=times,
@@ -131,6 +149,7 @@ def permutation_test(
         threshold=threshold,
         tail=tail,
         n_permutations=n_permutations,
+        shuffle_labels=shuffle_labels,
         random_state=random_state,
     )
 

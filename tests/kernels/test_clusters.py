@@ -4,7 +4,8 @@ import pytest
 from helpers import assert_close
 from scipy import sparse, stats
 
-from erpfast._stats.permutation_layout import as_map, prepare_grid, prepare_statistic
+from erpfast._stats.design import Hypothesis
+from erpfast._stats.permutation_layout import as_map, prepare_grid, prepare_model, prepare_statistic
 
 pytestmark = pytest.mark.usefixtures("instruction_set")
 each_statistic = pytest.mark.parametrize("name", ["t", "trimmed"])
@@ -23,7 +24,7 @@ def draw(rng, sizes, n_channels, n_times, n_arrangements):
 
 
 def maps(groups, name, arrangements):
-    rows = prepare_statistic(groups, name, 1).at_every_point(arrangements)
+    rows = prepare_statistic(groups, name, 1).rearranged.at_every_point(arrangements)
     return np.array([as_map(row, groups[0].shape[1]) for row in rows])
 
 
@@ -65,7 +66,7 @@ def test_an_effect_far_beyond_the_spread_keeps_its_digits(rng, name, sizes, effe
     groups = [np.round(256 * group) / 256 for group in groups]
     groups[0][:, 1, 35] += effect
     expected = twins.statistic(name, *groups)
-    prepared, grid = prepare_statistic(groups, name, 1), prepare_grid(sparse.csr_array((2, 2)), 40)
+    prepared, grid = prepare_statistic(groups, name, 1).rearranged, prepare_grid(sparse.csr_array((2, 2)), 40)
     tolerance = max(1e-11, effect * 1e-15)
     np.testing.assert_allclose(maps(groups, name, arrangements)[0], expected, rtol=tolerance)
     peak = pytest.approx(expected[1, 35], rel=tolerance)
@@ -83,7 +84,7 @@ def test_a_point_without_spread_is_zero_and_hides_no_other(rng, name, sizes):
     for group, level in zip(groups, (0.1, 0.7), strict=False):
         group[:, 0, :2] = 0, level
     assert_close(maps(groups, name, arrangements)[0], expected)
-    largest = prepare_statistic(groups, name, 1).largest(arrangements, True)
+    largest = prepare_statistic(groups, name, 1).rearranged.largest(arrangements, True)
     assert_close(largest, [np.abs(expected).max()])
 
 
@@ -95,7 +96,7 @@ def test_a_point_without_spread_is_zero_and_hides_no_other(rng, name, sizes):
 def test_the_largest_of_each_arrangement(rng, name, sizes, shape, share):
     groups, arrangements = draw(rng, sizes, *shape, 37)
     adjacency = twins.random_adjacency(rng, shape[0], share)
-    prepared, grid = prepare_statistic(groups, name, 1), prepare_grid(adjacency, shape[1])
+    prepared, grid = prepare_statistic(groups, name, 1).rearranged, prepare_grid(adjacency, shape[1])
     heights, graph = maps(groups, name, arrangements), twins.point_graph(adjacency, shape[1])
     for two_sided, sides in [(False, [heights]), (True, [heights, -heights])]:
         assert_close(prepared.largest(arrangements, two_sided), np.max(sides, axis=(0, 2, 3)))
@@ -105,6 +106,56 @@ def test_the_largest_of_each_arrangement(rng, name, sizes, shape, share):
         found = prepared.largest_mass(arrangements, two_sided, grid, 0.8)[::9]
         masses = [twins.scores(one, "cluster", graph, 1 - two_sided, 0.8) for one in heights[::9]]
         assert_close(found, np.max(masses, axis=(1, 2)))
+
+
+def assert_reductions(prepared, signs, expected, rng):
+    """Each arrangement's map, and its largest point, TFCE and cluster."""
+    n_channels, n_times = expected[0].shape
+    found = [as_map(row, n_channels) for row in prepared.at_every_point(signs)]
+    np.testing.assert_allclose(found, expected, rtol=1e-9, atol=1e-11)
+    adjacency = twins.random_adjacency(rng, n_channels)
+    grid, graph = prepare_grid(adjacency, n_times), twins.point_graph(adjacency, n_times)
+    for two_sided, sides in [(False, [1]), (True, [1, -1])]:
+        heights = np.multiply.outer(sides, found)
+        assert_close(prepared.largest(signs, two_sided), heights.max(axis=(0, 2, 3)))
+        enhanced = [[enhance(one, adjacency).max() for one in side] for side in heights]
+        assert_close(prepared.largest_tfce(signs, two_sided, grid), np.max(enhanced, axis=0))
+        mass = twins.scores(found[-1], "cluster", graph, 1 - two_sided, 0.8).max()
+        assert_close(prepared.largest_mass(signs, two_sided, grid, 0.8)[-1], mass)
+
+
+@each_statistic
+@pytest.mark.parametrize("sizes", [(2, 2), (3, 11), (16, 6), (10, 31)], ids=str)
+def test_the_wild_bootstrap_of_two_groups_is_scipys(rng, name, sizes):
+    groups, _ = draw(rng, sizes, 3, 23, 1)
+    people, signs = np.concatenate(groups), rng.integers(2, size=(35, sum(sizes)), dtype=np.uint8)
+    residuals = people - (np.mean if name == "t" else np.median)(people, axis=0)
+    trim = 0.2 * (name == "trimmed")
+
+    def welch(x):
+        return stats.ttest_ind(x[: sizes[0]], x[sizes[0] :], equal_var=False, trim=trim).statistic
+
+    observed, prepared = prepare_statistic(groups, name, 1, wild=True)
+    assert_close(as_map(observed, 3), welch(people))
+    if sizes != (2, 2):  # where flips can leave no spread
+        expected = [welch(*twins.rearranged([residuals], row)) for row in signs]
+        assert_reductions(prepared, signs, expected, rng)
+
+
+@pytest.mark.parametrize("rooted", [False, True])
+@pytest.mark.parametrize(
+    ("n_columns", "n_tested", "n_contrasts"), [(1, 1, 1), (1, 1, 3), (3, 1, 1), (5, 4, 2)]
+)
+def test_the_wild_bootstrap_of_a_model_is_the_twins(rng, n_columns, n_tested, n_contrasts, rooted):
+    values, signs = rng.standard_t(3, (17, 4, 3, 23)), rng.integers(2, size=(9, 17), dtype=np.uint8)
+    matrix, between = rng.normal(size=(17, n_columns)), rng.normal(size=(n_tested, n_columns))
+    within = np.linalg.qr(rng.normal(size=(4, n_contrasts)))[0].T
+    contrasts = np.einsum("kc,pcij->pkij", within, values)
+    observed, prepared = prepare_model(values, Hypothesis.of(matrix, between, within), rooted=rooted)
+    assert_close(as_map(observed, 3), twins.wald(contrasts, matrix, between, rooted))
+    residuals = twins.reduced_residuals(contrasts, matrix, between)
+    flipped = [((2.0 * row - 1) * residuals.T).T for row in signs]
+    assert_reductions(prepared, signs, [twins.wald(x, matrix, between, rooted) for x in flipped], rng)
 
 
 HEIGHTS = {
@@ -134,7 +185,7 @@ def test_a_long_map_taken_in_slabs_has_the_largest_tfce_of_the_whole(rng, shape,
     if kind == "plateaus":
         people = np.round(people / 20)
     adjacency = twins.random_adjacency(rng, shape[0], 4 / shape[0])
-    prepared, grid = prepare_statistic([people], "t", 1), prepare_grid(adjacency, shape[1])
+    prepared, grid = prepare_statistic([people], "t", 1).rearranged, prepare_grid(adjacency, shape[1])
     heights = prepared.at_every_point(arrangements)
     upper, lower = ([grid.enhance(sign * row).max() for row in heights] for sign in (1, -1))
     for two_sided, expected in [(False, upper), (True, np.maximum(upper, lower))]:

@@ -29,6 +29,10 @@ def people(rng, *sizes, n_times=12):
     return groups
 
 
+def shuffled(sizes):
+    return {"shuffle_labels": len(sizes) == 2}
+
+
 def mne_test(x, **options):
     return mne.stats.permutation_cluster_1samp_test(
         x.transpose(0, 2, 1), adjacency=CHAIN, out_type="mask", verbose="error", **options
@@ -74,7 +78,7 @@ def test_two_groups_clusters_are_mnes(rng):
     Its null has only the positive clusters, even with two tails, so one tail is compared.
     """
     a, b = people(rng, 3, 4)
-    test = permutation_test(a, b, correction="cluster", adjacency=CHAIN, tail=1)
+    test = permutation_test(a, b, correction="cluster", adjacency=CHAIN, tail=1, shuffle_labels=True)
     t, masks, _, null = mne.stats.permutation_cluster_test(
         [a.transpose(0, 2, 1), b.transpose(0, 2, 1)],
         threshold=stats.t.ppf(0.95, 5),
@@ -107,7 +111,7 @@ def test_mnes_tfce_tends_to_ours_as_its_steps_shrink(rng):
 @pytest.mark.parametrize("sizes", [(7,), (5, 6)], ids=str)
 def test_the_maximum_is_scipys(rng, sizes, name, tail):
     groups = people(rng, *sizes)
-    test = permutation_test(*groups, statistic=name, correction="max", tail=tail)
+    test = permutation_test(*groups, statistic=name, correction="max", tail=tail, **shuffled(sizes))
 
     def directed(values):
         return tail * values if tail else np.abs(values)
@@ -141,7 +145,7 @@ def test_every_p_is_the_twins(rng, sizes, name, correction, tail):
     groups, graph = people(rng, *sizes, n_times=2), twins.point_graph(CHAIN, 2)
     threshold = 1.2 if correction == "cluster" else None
     options = {"correction": correction, "tail": tail, "threshold": threshold}
-    test = permutation_test(*groups, statistic=name, adjacency=CHAIN, **options)
+    test = permutation_test(*groups, statistic=name, adjacency=CHAIN, **options, **shuffled(sizes))
     scores = np.array(
         [
             twins.scores(
@@ -162,7 +166,7 @@ def test_ties_count_however_they_are_rounded(sizes, unit, correction):
     groups = np.split(unit * counts[:, None, None], sizes[:-1])
     sums = (2 * twins.every_arrangement(groups).astype(int) - 1) @ counts
     threshold = 0.1 if correction == "cluster" else None
-    test = permutation_test(*groups, correction=correction, tail=1, threshold=threshold)
+    test = permutation_test(*groups, correction=correction, tail=1, threshold=threshold, **shuffled(sizes))
     assert (sums == sums[0]).sum() > 10
     assert test.p.item() == (sums >= sums[0]).mean()
 
@@ -256,7 +260,7 @@ def test_the_table_describes_each_cluster(rng, correction):
 
 def test_the_result_is_frozen_and_can_be_pickled(rng):
     test = permutation_test(*people(rng, 5, 6), correction="cluster", tail=-1, threshold=-2)
-    assert test.settings == ("t", "cluster", 2.0, -1, (5, 6), 462, True)
+    assert test.settings == ("t", "cluster", 2.0, -1, (5, 6), 2048, True, False)
     assert pickle.loads(pickle.dumps(test)).clusters.equals(test.clusters)
     with pytest.raises(AttributeError):
         test.p = None
@@ -306,9 +310,9 @@ def test_too_few_people_get_the_right_p_and_a_warning(rng, sizes, tail, lowest):
     groups = people(rng, *sizes)
     groups[0] += 50
     with pytest.warns(RuntimeWarning, match=f"subjects, p cannot fall below {lowest}"):
-        assert permutation_test(*groups, tail=tail).p.min() == lowest
+        assert permutation_test(*groups, tail=tail, **shuffled(sizes)).p.min() == lowest
     enough = [np.concatenate([group, group[:1] + 0.1]) for group in groups]
-    assert permutation_test(*enough, tail=tail).p.min() < 0.05
+    assert permutation_test(*enough, tail=tail, **shuffled(sizes)).p.min() < 0.05
 
 
 def spoiled(x, value):
@@ -339,6 +343,7 @@ def spoiled(x, value):
         (lambda x: {"adjacency": 0.3 * CHAIN}, "got 0.3. For distances"),
         (lambda x: {"adjacency": np.nan * CHAIN}, "got nan"),
         (lambda x: {"statistic": "F"}, "statistic must be one of 't', 'trimmed'"),
+        (lambda x: {"shuffle_labels": True}, "True for two groups"),
         (lambda x: {"correction": "fdr"}, "correction must be one of"),
         (lambda x: {"tail": 2}, "tail=2. 0 tests both signs"),
         (lambda x: {"threshold": 2}, "correction='tfce' has no threshold"),

@@ -15,16 +15,18 @@ from threadpoolctl import threadpool_limits
 from erpfast import _kernels
 from erpfast.stats import permutation_test
 
-OPTIONS = list(itertools.product([1, 2], ["t", "trimmed"], ["tfce", "cluster", "max"]))
+TESTS = [*itertools.product(["one", "two", "shuffled"], ["t", "trimmed"]), ("model", "t")]
+MODEL = {"design": {"group": list("abc" * 5)[:14], "age": np.arange(14)}, "contrast": "group"}
 
 
-@pytest.fixture(params=OPTIONS, ids=str)
+@pytest.fixture(params=list(itertools.product(TESTS, ["tfce", "cluster", "max"])), ids=str)
 def run(request):
-    n_groups, statistic, correction = request.param
+    (kind, statistic), correction = request.param
+    options = {"statistic": statistic, "correction": correction, "n_permutations": 150}
+    options |= {"shuffled": {"shuffle_labels": True}, "model": MODEL}.get(kind, {})
 
     def run(x):
-        groups = [x] if n_groups == 1 else [x[:6], x[6:]]
-        options = {"statistic": statistic, "correction": correction, "n_permutations": 150}
+        groups = [x] if kind in ("one", "model") else [x[:6], x[6:]]
         return permutation_test(*groups, adjacency=np.eye(5, k=1), **options)
 
     return run

@@ -146,9 +146,23 @@ def test_current_source_density_has_the_neighbours_of_eeg():
     assert pairs(density.info) == pairs(info)
 
 
-def test_two_channels_in_one_place():
-    with pytest.raises(ValueError, match=r"(?s)Correct their positions.*T7, T3"):
-        channel_adjacency(cap([*NAMES, "T7", "T3"]))
+def test_two_channels_in_one_place_share_their_neighbours():
+    """T3 is the old name of T7."""
+    alone, both = (channel_adjacency(cap([*NAMES, *more])) for more in (["T7"], ["T7", "T3"]))
+    np.testing.assert_array_equal(both.toarray()[:-1, :-1], alone.toarray())
+    np.testing.assert_array_equal(both.toarray()[-1], both.toarray()[-2])
+    assert both[-1, -2]
+
+
+@pytest.mark.parametrize("system", ["ctf151", "ctf275"])
+@pytest.mark.parametrize("part", ["M[LRZ]", "ML", "MLT", "M[LR]O", "MLC1"])
+def test_part_of_a_ctf_helmet_has_the_neighbours_of_the_whole(system, part):
+    whole = mne.channels.read_meg_canonical_info(system)
+    picks = mne.pick_channels_regexp(whole["ch_names"], part)
+    matrix, listed = mne.channels.read_ch_adjacency(system)
+    rows = [list(listed).index(whole["ch_names"][pick].partition("-")[0]) for pick in picks]
+    found = channel_adjacency(mne.pick_info(whole, picks)).toarray()
+    np.testing.assert_array_equal(np.triu(found, 1), np.triu(matrix.toarray()[np.ix_(rows, rows)], 1))
 
 
 def all_bad(person):

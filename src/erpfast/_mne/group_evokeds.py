@@ -18,6 +18,9 @@ if TYPE_CHECKING:
 _TYPES_ON_THE_HEAD = ("eeg", "csd", "mag", "grad")
 _TIME_TOLERANCE = 0.01  # of a sample. FIF files round the first time and the rate to float32.
 _NAMES_SHOWN = 8
+_CTF_SYSTEMS = ("ctf64", "ctf151", "ctf275")
+_LEAST_LISTED = 0.9  # of the sensors. A system's list that has fewer is another system's.
+_SAME_PLACE = 1e-6  # metres
 
 
 class StackedEvokeds(NamedTuple):
@@ -186,35 +189,62 @@ def channel_adjacency(info: mne.Info) -> csr_array:
 
 def _neighbours(info: mne.Info, kind: str) -> tuple[csr_array, list[str]]:
     """Return the neighbours among channels of one type, and the channel that each row is."""
+    listed = _listed_neighbours(info, kind) if kind in ("mag", "grad") else None
+    return listed or (_triangulate(_positions(info)), list(info["ch_names"]))
+
+
+def _positions(info: mne.Info) -> Array:
+    return np.array([channel["loc"][:3] for channel in info["chs"]])
+
+
+def _listed_neighbours(info: mne.Info, kind: str) -> tuple[csr_array, list[str]] | None:
+    """From MNE's list for the whole MEG system, unless that lacks these sensors.
+
+    MNE tells CTF's systems apart by the number of channels, which is wrong for part of a helmet.
+    They share many names, so of the lists with the most names, that with the shortest links wins.
+    """
     from scipy import sparse, spatial
 
     mne = require("mne")
-    if kind == "csd":  # which MNE places like EEG, but finds no neighbours for
-        as_eeg = mne.create_info(info["ch_names"], info["sfreq"], "eeg")
-        for channel, source in zip(as_eeg["chs"], info["chs"], strict=True):
-            channel["loc"][:] = source["loc"]
-        return _neighbours(as_eeg, "eeg")
+    rows = {_sensor(name): row for row, name in enumerate(info["ch_names"])}
     try:
         with mne.use_log_level("error"):
-            matrix, names = mne.channels.find_ch_adjacency(info, kind)
-    except spatial.QhullError:
-        # One or two channels, or several on a line, make no triangles. They form a chain.
-        positions = [channel["loc"][:3] for channel in info["chs"]]
-        chain = sparse.csgraph.minimum_spanning_tree(spatial.distance.cdist(positions, positions))
-        return sparse.csr_array(chain + chain.T), list(info["ch_names"])
-    except (ValueError, RuntimeError) as error:
-        raise ValueError(
-            f"MNE finds no neighbours for the {kind} channels. Correct their positions, or pass "
-            f"adjacency. It says: {error}"
-        ) from error
+            lists = [mne.channels.find_ch_adjacency(info, kind)]
+    except (ValueError, RuntimeError, KeyError, spatial.QhullError):
+        return None
+    if info["chs"][0]["coil_type"] == mne.io.constants.FIFF.FIFFV_COIL_CTF_GRAD:
+        lists += map(mne.channels.read_ch_adjacency, _CTF_SYSTEMS)
 
-    # For MEG, MNE returns its list for the whole system, in that list's order and spelling.
-    own_names = {name: name for name in info["ch_names"]}
-    if kind != "eeg":
-        own_names = {_sensor(name): name for name in own_names}
-        names = [_sensor(name) for name in names]
-    present = [row for row, name in enumerate(names) if name in own_names]
-    return sparse.csr_array(matrix)[present][:, present], [own_names[names[i]] for i in present]
+    candidates = []
+    for matrix, names in lists:
+        present = [index for index, name in enumerate(names) if _sensor(name) in rows]
+        own = [rows[_sensor(names[index])] for index in present]
+        if len(own) >= _LEAST_LISTED * len(info["ch_names"]):
+            links = sparse.csr_array(matrix)[present][:, present]
+            ends = _positions(info)[own][np.array(sparse.triu(links, k=1).nonzero())]
+            length = np.linalg.norm(ends[0] - ends[1], axis=1).mean() if ends.size else np.inf
+            candidates.append(((-len(own), length), links, [info["ch_names"][row] for row in own]))
+    return min(candidates, key=lambda candidate: candidate[0])[1:] if candidates else None
+
+
+def _triangulate(positions: Array) -> csr_array:
+    """As MNE does for EEG. Channels at one place are neighbours, and share all their others."""
+    from scipy import sparse, spatial
+
+    mne = require("mne")
+    distances = spatial.distance.cdist(positions, positions)
+    firsts, places = np.unique((distances < _SAME_PLACE).argmax(axis=1), return_inverse=True)
+    as_eeg = mne.create_info(len(firsts), 1, "eeg")
+    for channel, position in zip(as_eeg["chs"], positions[firsts], strict=True):
+        channel["loc"][:3] = position
+    try:
+        with mne.use_log_level("error"):
+            links = mne.channels.find_ch_adjacency(as_eeg, "eeg")[0].toarray()
+    except (ValueError, spatial.QhullError):
+        # One or two places, or several on a line, make no triangles. They form a chain.
+        links = sparse.csgraph.minimum_spanning_tree(distances[np.ix_(firsts, firsts)]).toarray()
+    joined = (links + links.T + np.eye(len(firsts))) != 0
+    return sparse.csr_array(joined[np.ix_(places, places)])
 
 
 def _sensor(name: str) -> str:

@@ -13,12 +13,7 @@ import numpy as np
 from .._core.checks import check_times, generator
 from .._core.flags import warn
 from .._core.types import Array, ArrayLike, Seed
-from .permutation_arrangements import (
-    all_arrangements,
-    observed_arrangement,
-    random_arrangements,
-    smallest_p,
-)
+from .permutation_arrangements import all_arrangements, random_arrangements, smallest_p
 from .permutation_checks import (
     Adjacency,
     check_adjacency,
@@ -26,21 +21,20 @@ from .permutation_checks import (
     check_groups,
     check_settings,
 )
-from .permutation_layout import as_map, prepare_grid, prepare_statistic
+from .permutation_design import DesignLike, Model, read_design
+from .permutation_layout import TIE, as_map, prepare_grid, prepare_model, prepare_statistic, share_at_least
 from .permutation_result import ALPHA, PermutationSettings, PermutationTest
 
 if TYPE_CHECKING:
     from .._kernels.clusters import Grid, Statistic
-
-# Values this close, relative to their size, differ only by rounding. The kernel's statistics are
-# good to about 1e-12, and real arrangements all but never come so close by chance.
-_TIE = 1e-10
 
 
 def permutation_test_of_arrays(
     a: ArrayLike,
     b: ArrayLike | None = None,
     *,
+    design: DesignLike | Model | None = None,
+    contrast: str | ArrayLike | None = None,
     adjacency: Adjacency | None = None,
     ch_names: Sequence[str] | None = None,
     times: ArrayLike | None = None,
@@ -50,6 +44,7 @@ def permutation_test_of_arrays(
     tail: int = 0,
     n_permutations: int = 5000,
     random_state: Seed = 0,
+    shuffle_labels: bool = False,
 ) -> PermutationTest:
     """Test (subjects, channels, times), as `erpfast.stats.permutation_test` describes.
 
@@ -57,7 +52,13 @@ def permutation_test_of_arrays(
     """
     groups = check_groups(a, b)
     sizes, (n_channels, n_times) = tuple(map(len, groups)), groups[0].shape[1:]
-    settings = check_settings(sizes, statistic, correction, threshold, tail, n_permutations)
+    model = _check_model(design, contrast, sizes)
+    if model is not None:
+        sizes = (len(model.rows),)
+    hypothesis = model.hypothesis if model else None
+    settings = check_settings(
+        sizes, statistic, correction, threshold, tail, n_permutations, shuffle_labels, hypothesis
+    )
     rng = generator(random_state)
     seconds = None if times is None else check_times(times, n_times).copy()
     names = None if ch_names is None else tuple(map(str, ch_names))
@@ -68,17 +69,25 @@ def permutation_test_of_arrays(
     _warn_if_powerless(settings)
 
     sign = -1 if tail == -1 else 1
-    prepared = prepare_statistic(groups, statistic, sign)
-    (heights,) = prepared.at_every_point(observed_arrangement(sizes))
-    _warn_of_effects_without_spread(groups, as_map(heights, n_channels), names)
+    # TFCE takes √F, since its exponents were chosen for heights like those of t.
+    rooted = settings.statistic != "F" or correction == "tfce"
+    if model is None:
+        wild = len(sizes) == 2 and not shuffle_labels
+        heights, prepared = prepare_statistic(groups, statistic, sign, wild=wild)
+        _warn_of_effects_without_spread(groups, as_map(heights, n_channels), names)
+    else:
+        values = groups[0][model.rows]
+        heights, prepared = prepare_model(values, model.hypothesis, rooted=rooted, sign=sign)
     sides = [heights, -heights] if tail == 0 else [heights]
     scores = _scores(sides, grid, settings)
 
     null = _null(prepared, grid, settings, rng)
-    null[0] = scores.max()  # the same number, but summed in another order
-    p = _share_at_least(null, scores)
+    null[0] = scores.max()  # from the data, and not from their residuals
+    p = share_at_least(null, scores)
     in_clusters = scores > 0 if correction == "cluster" else p < ALPHA
     labels = _label([in_clusters & (side > 0) for side in sides], grid)
+    if settings.statistic == "F" and rooted:
+        heights = np.square(heights)
     return PermutationTest(
         statistic=as_map(sign * heights + 0.0, n_channels),  # adding 0 turns -0 into 0
         p=as_map(p, n_channels),
@@ -90,9 +99,21 @@ def permutation_test_of_arrays(
     )
 
 
+def _check_model(
+    design: DesignLike | Model | None, contrast: str | ArrayLike | None, sizes: tuple[int, ...]
+) -> Model | None:
+    if design is None:
+        if contrast is not None:
+            raise ValueError(f"contrast goes with a design; got only contrast={contrast!r}.")
+        return None
+    if len(sizes) == 2:
+        raise ValueError("design takes the place of b. Put everyone in a, and their group in design.")
+    return design if isinstance(design, Model) else read_design(design, contrast, sizes[0])
+
+
 def _beyond(threshold: float) -> float:
     """A point that ties with the threshold stays out, whichever way it was rounded."""
-    return threshold + _TIE * max(threshold, 1)
+    return threshold + TIE * max(threshold, 1)
 
 
 def _label(chosen_by_sign: Sequence[Array], grid: Grid) -> Array:
@@ -127,26 +148,20 @@ def _null(
         return prepared.largest_mass(batch, two_sided, grid, _beyond(settings.threshold))
 
     if settings.exact:
-        batches = all_arrangements(settings.n_subjects, settings.tail)
+        batches = all_arrangements(settings.arranged, settings.tail)
     else:
-        batches = random_arrangements(settings.n_subjects, settings.n_permutations, rng)
+        batches = random_arrangements(settings.arranged, settings.n_permutations, rng)
     return np.concatenate([largest(batch) for batch in batches])
 
 
-def _share_at_least(null: Array, scores: Array) -> Array:
-    """Scores have no unit, and one near 0 is the difference of terms near 1, and so rounded."""
-    least = scores - _TIE * np.maximum(np.abs(scores), 1)
-    return (len(null) - np.searchsorted(np.sort(null), least)) / len(null)
-
-
 def _warn_if_powerless(settings: PermutationSettings) -> None:
-    lowest = smallest_p(settings.n_subjects, settings.tail)
+    lowest = smallest_p(settings.arranged, settings.tail)
     if lowest >= ALPHA:
         people = " and ".join(map(str, settings.n_subjects))
         warn(
             "too few subjects",
             f"With {people} subjects, p cannot fall below {lowest:.3g}, so no effect can reach "
-            f"p < {ALPHA}. With two tails, that takes 6 subjects, or 7 in two groups.",
+            f"p < {ALPHA}. With two tails, that takes 6 subjects, or 7 with shuffled labels.",
         )
     elif 1 / settings.n_permutations >= ALPHA:
         warn(

@@ -11,6 +11,7 @@ import numpy as np
 from .._core.arrays import as_numbers, first_true, is_masked
 from .._core.checks import check_count, check_number, check_option
 from .._core.types import Array, ArrayLike
+from .design import Hypothesis
 from .permutation_arrangements import count_arrangements
 from .permutation_layout import n_cut
 from .permutation_result import ALPHA, PermutationSettings
@@ -135,10 +136,28 @@ def check_settings(
     threshold: float | None,
     tail: int,
     n_permutations: int,
+    shuffle_labels: bool,
+    hypothesis: Hypothesis | None,
 ) -> PermutationSettings:
     check_option("statistic", statistic, STATISTICS)
     check_option("correction", correction, CORRECTIONS)
     tail = check_count("tail", tail, -1, 1, "0 tests both signs, 1 positive and -1 negative.")
+    if shuffle_labels not in (True, False) or (shuffle_labels and len(sizes) < 2):
+        raise ValueError(
+            f"shuffle_labels must be False, or True for two groups a and b; got {shuffle_labels!r}."
+        )
+    freedom = 1, sum(size - 2 * n_cut(size, statistic) - 1 for size in sizes)
+    if hypothesis is not None:
+        freedom = hypothesis.degrees_of_freedom
+        if statistic != "t":
+            raise ValueError(f"statistic={statistic!r} takes no design. Leave one of them out.")
+        if not hypothesis.is_signed:
+            statistic = "F"
+            if tail:
+                raise ValueError(
+                    f"This effect has {freedom[0]} degrees of freedom, and so no sign; got "
+                    f"tail={tail}. Leave it out."
+                )
     n_permutations = check_count(
         "n_permutations",
         n_permutations,
@@ -147,13 +166,13 @@ def check_settings(
         "If there are no more arrangements than this, all are used.",
     )
     if correction == "cluster":
-        threshold = _check_threshold(threshold, sizes, statistic, tail)
+        threshold = _check_threshold(threshold, freedom, tail)
     elif threshold is not None:
         raise ValueError(
             f"correction={correction!r} has no threshold; got threshold={threshold!r}. Leave it "
             "out, or pass correction='cluster'."
         )
-    n_possible = count_arrangements(sizes, tail)
+    n_possible = count_arrangements(sizes if shuffle_labels else (sum(sizes),), tail)
     return PermutationSettings(
         statistic=statistic,
         correction=correction,
@@ -162,20 +181,21 @@ def check_settings(
         n_subjects=sizes,
         n_permutations=min(n_permutations, n_possible),
         exact=n_possible <= n_permutations,
+        shuffled_labels=bool(shuffle_labels),
     )
 
 
-def _check_threshold(threshold: object, sizes: tuple[int, ...], statistic: str, tail: int) -> float:
+def _check_threshold(threshold: object, freedom: tuple[int, int], tail: int) -> float:
     if threshold is None:
-        from scipy.special import stdtrit
+        from scipy.special import fdtri, stdtrit
 
-        df = sum(size - 2 * n_cut(size, statistic) - 1 for size in sizes)
-        return float(stdtrit(df, 1 - (ALPHA / 2 if tail == 0 else ALPHA)))
+        if freedom[0] > 1:
+            return float(fdtri(*freedom, 1 - ALPHA))
+        return float(stdtrit(freedom[1], 1 - (ALPHA / 2 if tail == 0 else ALPHA)))
     if isinstance(threshold, Mapping):
         raise ValueError(
             f"threshold must be a number; got {threshold!r}. For TFCE, which needs no steps "
             "here, pass correction='tfce' and no threshold."
         )
     # For the negative tail MNE wants a negative threshold, and other programs a magnitude.
-
     return abs(check_number("threshold", threshold, -math.inf if tail == -1 else 0))

@@ -21,13 +21,19 @@ ALPHA = 0.05  # the level of the default threshold, and of what counts as signif
 class PermutationSettings(NamedTuple):
     """The test as it was run, with its defaults filled in."""
 
-    statistic: str
+    statistic: str  # "t", "trimmed" or "F"
     correction: str
     threshold: float | None  # a magnitude; only cluster mass has one
     tail: int
     n_subjects: tuple[int, ...]  # in the one sample, or in each of the two groups
     n_permutations: int  # the arrangements tried, with the observed one
     exact: bool  # whether those were all that there are
+    shuffled_labels: bool = False  # or else signs were flipped
+
+    @property
+    def arranged(self) -> tuple[int, ...]:
+        """The sizes from which the arrangements are made."""
+        return self.n_subjects if self.shuffled_labels else (sum(self.n_subjects),)
 
 
 @dataclass(frozen=True, eq=False)

@@ -32,7 +32,7 @@ def draw_significance(test: PermutationTest, ax: Axes | None = None) -> Figure:
         )
     n_channels, n_times = test.p.shape
     times = np.arange(n_times) if test.times is None else 1e3 * test.times
-    label = "t" if test.settings.statistic == "t" else "Trimmed t"
+    label = "Trimmed t" if test.settings.statistic == "trimmed" else test.settings.statistic
     if n_channels == 1:
         ax = axes(ax)
         _draw_curve(ax, test, times, label)
@@ -72,11 +72,12 @@ def _draw_curve(ax: Axes, test: PermutationTest, times: Array, label: str) -> No
 def _draw_image(ax: Axes, test: PermutationTest, times: Array, label: str) -> None:
     n_channels, edges, significant = len(test.p), _edges(times), test.p < ALPHA
     limit = np.abs(test.statistic).max() or 1
+    is_signed = test.settings.statistic != "F"
     image = ax.imshow(
         test.statistic,
         alpha=np.where(significant, 1, _FADED),
-        cmap="RdBu_r",
-        vmin=-limit,
+        cmap="RdBu_r" if is_signed else "Reds",
+        vmin=-limit if is_signed else 0,
         vmax=limit,
         aspect="auto",
         interpolation="nearest",
