@@ -66,7 +66,10 @@ def test_an_effect_far_beyond_the_spread_keeps_its_digits(rng, name, sizes, effe
     groups = [np.round(256 * group) / 256 for group in groups]
     groups[0][:, 1, 35] += effect
     expected = twins.statistic(name, *groups)
-    prepared, grid = prepare_statistic(groups, name, 1).rearranged, prepare_grid(sparse.csr_array((2, 2)), 40)
+    prepared, grid = (
+        prepare_statistic(groups, name, 1).rearranged,
+        prepare_grid(sparse.csr_array((2, 2)), 40),
+    )
     tolerance = max(1e-11, effect * 1e-15)
     np.testing.assert_allclose(maps(groups, name, arrangements)[0], expected, rtol=tolerance)
     peak = pytest.approx(expected[1, 35], rel=tolerance)
@@ -96,7 +99,10 @@ def test_a_point_without_spread_is_zero_and_hides_no_other(rng, name, sizes):
 def test_the_largest_of_each_arrangement(rng, name, sizes, shape, share):
     groups, arrangements = draw(rng, sizes, *shape, 37)
     adjacency = twins.random_adjacency(rng, shape[0], share)
-    prepared, grid = prepare_statistic(groups, name, 1).rearranged, prepare_grid(adjacency, shape[1])
+    prepared, grid = (
+        prepare_statistic(groups, name, 1).rearranged,
+        prepare_grid(adjacency, shape[1]),
+    )
     heights, graph = maps(groups, name, arrangements), twins.point_graph(adjacency, shape[1])
     for two_sided, sides in [(False, [heights]), (True, [heights, -heights])]:
         assert_close(prepared.largest(arrangements, two_sided), np.max(sides, axis=(0, 2, 3)))
@@ -151,11 +157,15 @@ def test_the_wild_bootstrap_of_a_model_is_the_twins(rng, n_columns, n_tested, n_
     matrix, between = rng.normal(size=(17, n_columns)), rng.normal(size=(n_tested, n_columns))
     within = np.linalg.qr(rng.normal(size=(4, n_contrasts)))[0].T
     contrasts = np.einsum("kc,pcij->pkij", within, values)
-    observed, prepared = prepare_model(values, Hypothesis.of(matrix, between, within), rooted=rooted)
+    observed, prepared = prepare_model(
+        values, Hypothesis.of(matrix, between, within), rooted=rooted
+    )
     assert_close(as_map(observed, 3), twins.wald(contrasts, matrix, between, rooted))
     residuals = twins.reduced_residuals(contrasts, matrix, between)
     flipped = [((2.0 * row - 1) * residuals.T).T for row in signs]
-    assert_reductions(prepared, signs, [twins.wald(x, matrix, between, rooted) for x in flipped], rng)
+    assert_reductions(
+        prepared, signs, [twins.wald(x, matrix, between, rooted) for x in flipped], rng
+    )
 
 
 HEIGHTS = {
@@ -185,7 +195,10 @@ def test_a_long_map_taken_in_slabs_has_the_largest_tfce_of_the_whole(rng, shape,
     if kind == "plateaus":
         people = np.round(people / 20)
     adjacency = twins.random_adjacency(rng, shape[0], 4 / shape[0])
-    prepared, grid = prepare_statistic([people], "t", 1).rearranged, prepare_grid(adjacency, shape[1])
+    prepared, grid = (
+        prepare_statistic([people], "t", 1).rearranged,
+        prepare_grid(adjacency, shape[1]),
+    )
     heights = prepared.at_every_point(arrangements)
     upper, lower = ([grid.enhance(sign * row).max() for row in heights] for sign in (1, -1))
     for two_sided, expected in [(False, upper), (True, np.maximum(upper, lower))]:

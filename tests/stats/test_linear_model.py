@@ -16,11 +16,11 @@ from erpfast.stats import permutation_test
 PUBLISHED_SCORES = """
     control M 124213253223244  control M 445342235345641  control M 565774575476976
     control F 547542235344534  control F 346436786343643  A M 7879999a899ab96
-    A M 5564577a8689b98        A F 235322486566756        A F 334644564154754
+    A M 55645778a889b98        A F 235322486566756        A F 334644564154754
     B M 445346768888978        B M 334235475456865        B M 678639ab9687a87
-    B F 556864668677 8a8       B F 223125675267863        B F 223446679777867
+    B F 5568646686778a8        B F 223125675267863        B F 223446679777867
     B F 457547786778a87
-""".replace(" 8a8", "8a8").split()
+""".split()
 # F, df1, df2 and p, of type III with Greenhouse and Geisser's correction, as R's afex gives them.
 PUBLISHED_TESTS = {
     "treatment": (3.94, 2, 10, 0.055),
@@ -120,7 +120,9 @@ def test_the_order_of_levels_and_the_unit_do_not_matter(rng):
     values, design = rng.normal(size=(12, 6)), Design.of(12, WITHIN, {"g": list("abc" * 4)}, {})
     other = 1e-15 * values[:, [5, 3, 4, 2, 0, 1]] + 1e-13
     for effect in design.effects:
-        assert_close(f_test(other, design, effect, rng)[:-1], f_test(values, design, effect, rng)[:-1], 1e-9)
+        assert_close(
+            f_test(other, design, effect, rng)[:-1], f_test(values, design, effect, rng)[:-1], 1e-9
+        )
 
 
 def test_scores_without_spread_have_no_test(rng):
@@ -134,7 +136,11 @@ def test_scores_without_spread_have_no_test(rng):
         ({"g": "aaaabbbb", "s": "ffmmffff"}, {}, "Nobody has g = 'b' and s = 'm'"),
         ({"g": "aaaaaaab"}, {}, "Only one person has g = 'b'"),
         ({"g": "aaaaaaaa"}, {}, "g has only the level 'a'"),
-        ({"g": "aaaabbbb", "s": "fmfmfmfm"}, {"x": [1] * 4 + [3] * 4}, "x is fully explained by g,"),
+        (
+            {"g": "aaaabbbb", "s": "fmfmfmfm"},
+            {"x": [1] * 4 + [3] * 4},
+            "x is fully explained by g,",
+        ),
         ({}, {"x": range(8), "y": range(0, 16, 2)}, "y is fully explained by x"),
         ({}, {"x": [0.1] * 8}, "x is the same for everyone"),
         ({}, {"x": [0] * 7 + [1]}, "decides a coefficient alone"),

@@ -78,7 +78,9 @@ def test_two_groups_clusters_are_mnes(rng):
     Its null has only the positive clusters, even with two tails, so one tail is compared.
     """
     a, b = people(rng, 3, 4)
-    test = permutation_test(a, b, correction="cluster", adjacency=CHAIN, tail=1, shuffle_labels=True)
+    test = permutation_test(
+        a, b, correction="cluster", adjacency=CHAIN, tail=1, shuffle_labels=True
+    )
     t, masks, _, null = mne.stats.permutation_cluster_test(
         [a.transpose(0, 2, 1), b.transpose(0, 2, 1)],
         threshold=stats.t.ppf(0.95, 5),
@@ -166,7 +168,9 @@ def test_ties_count_however_they_are_rounded(sizes, unit, correction):
     groups = np.split(unit * counts[:, None, None], sizes[:-1])
     sums = (2 * twins.every_arrangement(groups).astype(int) - 1) @ counts
     threshold = 0.1 if correction == "cluster" else None
-    test = permutation_test(*groups, correction=correction, tail=1, threshold=threshold, **shuffled(sizes))
+    test = permutation_test(
+        *groups, correction=correction, tail=1, threshold=threshold, **shuffled(sizes)
+    )
     assert (sums == sums[0]).sum() > 10
     assert test.p.item() == (sums >= sums[0]).mean()
 

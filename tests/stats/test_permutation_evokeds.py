@@ -162,7 +162,9 @@ def test_part_of_a_ctf_helmet_has_the_neighbours_of_the_whole(system, part):
     matrix, listed = mne.channels.read_ch_adjacency(system)
     rows = [list(listed).index(whole["ch_names"][pick].partition("-")[0]) for pick in picks]
     found = channel_adjacency(mne.pick_info(whole, picks)).toarray()
-    np.testing.assert_array_equal(np.triu(found, 1), np.triu(matrix.toarray()[np.ix_(rows, rows)], 1))
+    np.testing.assert_array_equal(
+        np.triu(found, 1), np.triu(matrix.toarray()[np.ix_(rows, rows)], 1)
+    )
 
 
 def all_bad(person):

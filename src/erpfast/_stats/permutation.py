@@ -22,7 +22,14 @@ from .permutation_checks import (
     check_settings,
 )
 from .permutation_design import DesignLike, Model, read_design
-from .permutation_layout import TIE, as_map, prepare_grid, prepare_model, prepare_statistic, share_at_least
+from .permutation_layout import (
+    TIE,
+    as_map,
+    prepare_grid,
+    prepare_model,
+    prepare_statistic,
+    share_at_least,
+)
 from .permutation_result import ALPHA, PermutationSettings, PermutationTest
 
 if TYPE_CHECKING:
@@ -107,7 +114,9 @@ def _check_model(
             raise ValueError(f"contrast goes with a design; got only contrast={contrast!r}.")
         return None
     if len(sizes) == 2:
-        raise ValueError("design takes the place of b. Put everyone in a, and their group in design.")
+        raise ValueError(
+            "design takes the place of b. Put everyone in a, and their group in design."
+        )
     return design if isinstance(design, Model) else read_design(design, contrast, sizes[0])
 
 

@@ -66,7 +66,9 @@ def prepare_statistic(
         return _welch(tiles, n_points, sizes)
     else:
         made = _student(tiles, n_points, sizes)
-    return Prepared(made.at_every_point(observed_arrangement((sum(sizes),) if wild else sizes))[0], made)
+    return Prepared(
+        made.at_every_point(observed_arrangement((sum(sizes),) if wild else sizes))[0], made
+    )
 
 
 def prepare_model(
