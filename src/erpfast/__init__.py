@@ -8,6 +8,7 @@ from ._api.measure import measure
 from ._api.pseudo_trials import pseudo_trials
 from ._api.read_epochs import read_epochs
 from ._api.regress import regress
+from ._api.run_study import StudyResult, run_study
 from ._api.single_trials import single_trials
 from ._averages.adaptive import adaptive_mean
 from ._averages.ranked import (
@@ -29,6 +30,7 @@ __all__ = [
     "EASA",
     "ERPSUB",
     "RegularizedSOBI",
+    "StudyResult",
     "WaSDe",
     "Wiener",
     "adaptive_mean",
@@ -43,6 +45,7 @@ __all__ = [
     "rank_weighted_mean",
     "read_epochs",
     "regress",
+    "run_study",
     "show_config",
     "simulate",
     "single_trials",

@@ -82,9 +82,19 @@ def compare(
         response kept, and is NaN, with a warning, if the response is too weak to tell.
         ``seconds`` is the time for one estimate.
     """
-    pandas = require("pandas")
     rng = generator(random_state)
     recording, conditions, picked, _, _ = open_data(data, by, picks)
+    return compare_methods(recording, conditions, picked, n_trials, rng)
+
+
+def compare_methods(
+    recording: Recording,
+    conditions: Conditions,
+    picked: Array,
+    n_trials: int | None,
+    rng: np.random.Generator,
+) -> pd.DataFrame:
+    pandas = require("pandas")
     conditions = _large_enough(conditions)
     n_trials = _check_subset_size(n_trials, int(conditions.counts.min()))
     view = _View.of(recording, conditions, picked)

@@ -1,25 +1,67 @@
-"""``run_study``."""
+"""``run_study``, and what it returns."""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from contextlib import closing
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .._core.checks import check_count
-from .._core.flags import warn
-from .._core.optional import require
-from .listener import Listener
+from .._core.flags import Flag, collecting_flags, raise_flags
+from .._core.optional import needs_extra
 
 if TYPE_CHECKING:
     import mne
+    import pandas as pd
 
-    from .._group.cache import Cache
-    from .._group.group import Group
-    from .._group.plan import StudyPlan
-    from .._group.study_result import StudyResult
+    from .._study.group import Group
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class StudyResult:
+    """Everyone's results, from `run_study`. The tables are those of the CSV files.
+
+    In a study of several sessions, the names in `evokeds` and `grand` are "session/name".
+
+    Attributes
+    ----------
+    measures
+        A row for each person, measure, and condition, contrast or slope.
+    statistics
+        A row for each test of a measure against zero, or between two groups or levels.
+    effects
+        A row for each measure and effect of the model.
+    clusters
+        A row for each cluster, if the plan asks for ``everywhere``.
+    trials
+        A row for each person, trial and measure of a mean amplitude.
+    quality
+        A row for each person and condition.
+    cleaning
+        A row for each person.
+    evokeds
+        For each subject, an Evoked for each condition, contrast and slope.
+    grand
+        The grand average of each of those.
+    failures
+        For each subject who could not be analysed, the cause.
+    """
+
+    measures: pd.DataFrame
+    statistics: pd.DataFrame
+    effects: pd.DataFrame
+    clusters: pd.DataFrame
+    trials: pd.DataFrame
+    quality: pd.DataFrame
+    cleaning: pd.DataFrame
+    evokeds: dict[str, dict[str, mne.Evoked]]
+    grand: dict[str, mne.Evoked]
+    failures: dict[str, str]
+    _group: Group  # what the figures are drawn from
+
+    def __repr__(self) -> str:
+        return f"<StudyResult of {len(self.evokeds)} subjects, {len(self.failures)} failed>"
 
 
 def run_study(
@@ -42,109 +84,62 @@ def run_study(
     epochs
         `mne.Epochs` by subject, in place of the files that ``[data]`` names.
     output
-        A folder for the tables, FIF files, figures and report. It also keeps each subject's fit,
-        so that a later run on the same files redoes only what has changed.
+        A folder for the tables, FIF files, figures and report. It also keeps each subject's
+        results, so that a later run on the same files redoes only what has changed.
     jobs
         How many subjects to work on at once, in separate processes. A script then needs
         ``if __name__ == "__main__":`` around the call.
     scheduler
         The address of a Dask cluster to run on.
-
-    Returns
-    -------
-    object
-        With the DataFrames ``measures``, ``statistics``, ``quality`` and ``clusters``; the Evokeds
-        ``evokeds[subject][name]`` and ``grand[name]``; and the causes ``failures[subject]``.
     """
-    from .._group.study_result import StudyResult
+    with needs_extra("all"):
+        from .._mne.quiet import quiet_mne
+        from .._study.analysis import analyse
+        from .._study.plan import load_plan
+        from .study_outputs import run_into
 
-    checked = load(plan, epochs)
-    folder = None if output is None else Path(output).expanduser()
-    messages: list[str] = []
+    flags: list[Flag] = []
     try:
-        group = run(checked, folder, jobs, scheduler, True, lambda _, text: messages.append(text))
-    finally:  # only now, as a library at work in another thread may be hiding all warnings
-        for message in messages:
-            warn("study", message)
-    return StudyResult(group)
-
-
-def load(
-    plan: str | os.PathLike[str] | Mapping[str, object],
-    epochs: Mapping[str, mne.BaseEpochs] | None = None,
-) -> StudyPlan:
-    require("pydantic")
-    from .._group.study_file.loading import load_plan
-
-    return load_plan(plan, epochs)
-
-
-def run(
-    plan: StudyPlan,
-    folder: Path | None,
-    jobs: int,
-    scheduler: str | None,
-    with_report: bool,
-    tell: Listener,
-) -> Group:
-    # Imported here, since `import erpfast` should not pay for what only a study needs.
-    from .._group.cache import Cache
-    from .._group.plan import MAX_JOBS
-    from .folder import WORK, claimed, describe_stale, publish
-    from .products import study_products
-
-    check_count("jobs", jobs, 1, MAX_JOBS)
-    if scheduler is not None and jobs > 1:
-        raise ValueError(f"jobs={jobs} and scheduler={scheduler!r} exclude each other. Give one.")
-    if folder is None:
-        return _analyse(plan, jobs, scheduler, None, tell)[0]
-    with claimed(folder):
-        cache = Cache(folder / WORK / "cache")
-        try:
-            group, ready = _analyse(plan, jobs, scheduler, cache, tell)
-            inputs = [
-                *plan.inputs,
-                *(run.path for subject in plan.subjects for run in subject.runs),
-            ]
-            written = publish(folder, study_products(group, with_report, ready), inputs)
-        except OSError as error:
-            if error.errno is None:
-                raise
-            raise OSError(
-                f"the results could not be written to {folder}: {error.strerror}. Make room or "
-                "choose another folder, and run again."
-            ) from error
-        cache.keep_only(plan.subjects)
-        if stale := describe_stale(folder, written):
-            tell("warning", stale)
-    return group
-
-
-def _analyse(
-    plan: StudyPlan, jobs: int, scheduler: str | None, cache: Cache | None, tell: Listener
-) -> tuple[Group, dict[str, bytes]]:
-    """With a cache, new subjects' files are encoded too, while the next subjects are fitted."""
-    from .._group.group import Group
-    from .._group.results import Failure
-    from .._group.study import analyse_subjects
-    from .products import encode_subject
-
-    for note in plan.notes:
-        tell("warning", note)
-    outcomes, ready = [], {}
-    with closing(analyse_subjects(plan, jobs=jobs, scheduler=scheduler, cache=cache)) as finished:
-        for outcome in finished:
-            outcomes.append(outcome)
-            if isinstance(outcome.result, Failure):
-                tell("error", f"{outcome.subject.title}: {outcome.result.cause}")
+        with collecting_flags() as flags, quiet_mne():
+            checked = load_plan(plan, epochs)
+            if output is None:
+                group = analyse(checked, jobs=jobs, scheduler=scheduler)
+                raise_flags(group.flags)
             else:
-                for note in outcome.result.notes:
-                    tell("warning", f"{outcome.subject.title}: {note}")
-                if cache is not None and outcome.is_new:
-                    ready[outcome.subject.stem] = encode_subject(outcome.result)
-    group = Group.of(plan, outcomes)
-    for subject, reason in group.reasons_apart():
-        tell("warning", f"{subject.title}: {reason}")
-    for note in group.notes():
-        tell("warning", note)
-    return group, ready
+                group = run_into(Path(os.path.expanduser(output)), checked, jobs, scheduler)  # noqa: PTH111
+            return _result_of(group)
+    finally:  # only now, as a library at work in another thread may be hiding all warnings
+        raise_flags(flags)
+
+
+def _result_of(group: Group) -> StudyResult:
+    from .._study import tables
+    from .._study.group import in_session
+    from .._study.maps import clusters_table
+
+    evokeds: dict[str, dict[str, mne.Evoked]] = {}
+    for person in group.people:
+        subject = person.subject
+        for name, evoked in person.result.evokeds().items():
+            evokeds.setdefault(subject.name, {})[in_session(subject.session, name)] = evoked
+    causes: dict[str, list[str]] = {}
+    for subject, cause in group.failures:
+        where = f"session {subject.session}: " if subject.session else ""
+        causes.setdefault(subject.name, []).append(where + cause)
+    return StudyResult(
+        measures=tables.measures_table(group),
+        statistics=group.statistics,
+        effects=group.effects,
+        clusters=clusters_table(group.maps),
+        trials=tables.trials_table(group),
+        quality=tables.quality_table(group),
+        cleaning=tables.cleaning_table(group),
+        evokeds=evokeds,
+        grand={
+            in_session(session, name): evoked
+            for session, grand in group.grands.items()
+            for name, evoked in grand.evokeds(group.method).items()
+        },
+        failures={name: " ".join(texts) for name, texts in causes.items()},
+        _group=group,
+    )

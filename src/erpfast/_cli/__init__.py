@@ -6,8 +6,8 @@ import threading
 from collections.abc import Sequence
 
 from .._core.errors import one_line
+from .._core.optional import needs_extra
 from .arguments import build_parser
-from .commands import COMMANDS
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -20,7 +20,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        return COMMANDS[arguments.command](arguments)
+        with needs_extra("all"):
+            from .commands import execute
+
+        return execute(arguments)
     except KeyboardInterrupt:
         print("erpfast: interrupted.", file=sys.stderr)
         return 130

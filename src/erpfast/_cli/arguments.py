@@ -8,13 +8,12 @@ from typing import Any
 from .._averages import AVERAGES
 from .._core.checks import check_band, check_count, check_option, check_window
 from .._core.config import VERSION
-from .._core.measures import Measure
-from .._core.types import Polarity
+from .._core.threads import MAX_JOBS
 from .._denoisers import DENOISERS
-from .._group.plan import MAX_JOBS
 from .._stats.resampling import MAX_BOOTSTRAPS
 from .._stats.scores import SCORES
 
+_Measure = tuple[str, dict[str, object]]  # a name, and the keys of a study file
 _MEASURE = "NAME:SCORE:START:STOP:CH,CH[:negative]"
 
 
@@ -65,7 +64,7 @@ def build_parser() -> argparse.ArgumentParser:
     add = average.add_argument
     add("files", nargs="+", type=Path, metavar="FILE", help="one person's epochs or recording")
     add("-o", "--output", required=True, type=Path, metavar="DIR", help="where to write")
-    add("--method", default="tl", choices=AVERAGES, help="the average (default: tl)")
+    add("--method", default="adaptive", choices=AVERAGES, help="the average (default: adaptive)")
     add("--denoiser", choices=DENOISERS, help="a filter fitted to each file (default: none)")
     _add_grouping(average)
     _add_reading(average)
@@ -87,8 +86,8 @@ def build_parser() -> argparse.ArgumentParser:
     )  # fmt: skip
     _add_running(average)
 
-    compare = command("compare", "judge every method on held-out trials of one file")
-    compare.add_argument("file", type=Path, metavar="FILE")
+    compare = command("compare", "judge every method on held-out trials of a file or a study")
+    compare.add_argument("file", type=Path, metavar="FILE", help="a recording, or a study file")
     _add_grouping(compare)
     _add_reading(compare)
     compare.add_argument(
@@ -165,7 +164,7 @@ def _contrast(pair: list[str], _: object) -> tuple[str, str]:
     return pair[0], pair[1]
 
 
-def _add_measure(text: str, earlier: list[Measure]) -> list[Measure]:
+def _add_measure(text: str, earlier: list[_Measure]) -> list[_Measure]:
     parts = [part.strip() for part in text.split(":")]
     try:
         name, score, start, stop, channels, polarity = (
@@ -180,10 +179,7 @@ def _add_measure(text: str, earlier: list[Measure]) -> list[Measure]:
         )
     check_option("SCORE", score, SCORES)
     check_option("the polarity", polarity, ("positive", "negative"))
-    if any((name, score) == (other.name, other.score) for other in earlier):
+    if any((name, score) == (other, keys["score"]) for other, keys in earlier):
         raise ValueError(f"{name}:{score} is given twice. Give each its own NAME.")
-    sign: Polarity = "positive" if polarity == "positive" else "negative"
-    return [
-        *earlier,
-        Measure(name, score, check_window("the window", window), tuple(_channels(channels)), sign),
-    ]
+    keys = {"score": score, "window": check_window("the window", window), "polarity": polarity}
+    return [*earlier, (name, {**keys, "channels": _channels(channels)})]

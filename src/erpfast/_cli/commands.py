@@ -1,18 +1,24 @@
-"""Each command makes one call to the library, and returns the exit status.
-
-They import what they need, so that none pays for another's start-up.
-"""
+"""Each command makes a plan, hands it to the library, and returns the exit status."""
 
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 
-from .._core.flags import collecting_flags
-from .._core.measures import Contrast
-from .._core.optional import require
+import pandas as pd
+
+from .._api.study_outputs import run_into
+from .._core.flags import Flag, collecting_flags, raise_flags
 from .._core.progress import print_beside_progress
-from .._group.plan import Analysis
-from .._read import ReadOptions, read_file
-from .._report.wording import counted
+from .._mne.quiet import quiet_mne
+from .._report.files import RESULTS_TEXT, report_files
+from .._study import outputs
+from .._study.analysis import analyse
+from .._study.folder import check_free, claimed, publish
+from .._study.group import FAILED, Group
+from .._study.plan import load_plan
+from .._study.tables import measures_table
+from .._study.writing import encode_csv
+from .flags_as_plan import plan_of_files, reading_keys
 
 _COMPARE_LEGEND = """
 gain       the error of the plain mean of all trials over the method's, on clean held-out trials: 2
@@ -23,118 +29,127 @@ reject     the plain mean after rejection, peak to peak on any good channel: the
 Choose a method on data quality, before looking at any effect, and use it for everyone."""
 
 
-def _tell(level: str, message: str) -> None:
-    print_beside_progress(f"{level}: {message}")
+def execute(arguments: Namespace) -> int:
+    """Whatever was flagged is printed, also if the command then fails."""
+    flags: list[Flag] = []
+    try:
+        with collecting_flags() as flags, quiet_mne():
+            ending = _COMMANDS[arguments.command](arguments)
+    finally:
+        for flag in sorted(flags, key=lambda flag: flag.code == FAILED):
+            print_beside_progress(f"{'error' if flag.code == FAILED else 'warning'}: {flag}")
+    print(ending)
+    return int(any(flag.code == FAILED for flag in flags))
 
 
-def _read_options(arguments: Namespace) -> ReadOptions:
-    return ReadOptions(
-        window=arguments.epoch,
-        band=arguments.band,
-        events=arguments.events,
-        source=arguments.source,
-        mask=arguments.mask,
-        unit=arguments.unit,
-        encoding=arguments.encoding,
+def init(arguments: Namespace) -> str:
+    from .draft import write_study_file
+
+    target = arguments.output
+    write_study_file(
+        arguments.data, target, reading_keys(arguments), arguments.epoch, arguments.band
     )
+    return f"Wrote {target}. Edit it, and then run: erpfast check {target}"
 
 
-def average(arguments: Namespace) -> int:
-    from .._run.average_files import average_files
-
-    pair = arguments.contrast
-    analysis = Analysis(
-        reading=_read_options(arguments),
-        by=arguments.by,
-        contrasts=() if pair is None else (Contrast("", {pair[0]: 1.0, pair[1]: -1.0}),),
-        measures=tuple(arguments.measure),
-        method=arguments.method,
-        denoiser=arguments.denoiser,
-        bootstraps=arguments.bootstraps,
-    )
-    group = average_files(
-        arguments.files,
-        analysis,
-        arguments.output,
-        jobs=arguments.jobs,
-        scheduler=arguments.scheduler,
-        with_report=not arguments.no_report,
-        tell=_tell,
-    )
-    n_files = counted(len(group.outcomes), "file")
-    print(f"Averaged {len(group.results)} of {n_files} into {arguments.output}")
-    return int(bool(group.failures))
+def check(arguments: Namespace) -> str:
+    """It is a run without errors, maps or outputs, so that it refuses whatever a run would."""
+    plan = load_plan(arguments.study)
+    estimate = plan.settings.estimate.model_copy(update={"bootstraps": 0})
+    group = analyse(replace(plan, settings=plan.settings.model_copy(update={"estimate": estimate})))
+    raise_flags(group.flags)
+    counts = {
+        person.subject.title: {
+            name: f"{found.n_used}" + f" of {found.n_found}" * (found.n_used < found.n_found)
+            for name, found in person.result.quality.items()
+        }
+        for person in group.people
+    }
+    table = pd.DataFrame(list(counts.values()), list(counts)).fillna("0")
+    lines = [table.rename_axis(columns="subject").to_string(), ""] if counts else []
+    if group.failures:
+        lines.append(f"{len(group.failures)} of {_how_many(group)} could not be analysed.")
+    else:
+        lines.append(f"The plan is sound. Next: erpfast run {arguments.study} -o results")
+    return "\n".join(lines)
 
 
-def compare(arguments: Namespace) -> int:
-    from .._api.compare import compare
+def run(arguments: Namespace) -> str:
+    plan, folder = load_plan(arguments.study), arguments.output
+    with_report = not arguments.no_report
+    group = run_into(folder, plan, arguments.jobs, arguments.scheduler, with_report=with_report)
+    has_text = group.people and (folder / RESULTS_TEXT).is_file()
+    sentences = f"{(folder / RESULTS_TEXT).read_text('utf-8')}\n" if has_text else ""
+    return f"{sentences}Analysed {len(group.people)} of {_how_many(group)} into {folder}"
 
-    with collecting_flags() as messages, require("mne").use_log_level("error"):
-        reading = read_file(arguments.file, _read_options(arguments))
-        try:
-            table = compare(
-                reading.epochs, by=arguments.by, picks=arguments.picks, n_trials=arguments.trials
+
+def average(arguments: Namespace) -> str:
+    # One name may be given to several scores, and a plan's measures need a name each.
+    names = [name for name, _ in arguments.measure]
+    keys = [f"{n} ({m['score']})" if names.count(n) > 1 else n for n, m in arguments.measure]
+    pair, folder = arguments.contrast, arguments.output
+    questions = {
+        "contrasts": {" - ".join(pair): {pair[0]: 1, pair[1]: -1}} if pair else {},
+        "measures": {key: m for key, (_, m) in zip(keys, arguments.measure, strict=True)},
+        "estimate": {key: getattr(arguments, key) for key in ("method", "denoiser", "bootstraps")},
+    }
+    plan = plan_of_files(arguments.files, arguments, questions)
+
+    def files(group: Group) -> Iterator[outputs.File]:
+        yield from outputs.subject_files(group)
+        if len(plan.subjects) > 1:
+            yield from outputs.grand_average_files(group)
+        if keys:
+            table = (
+                measures_table(group).drop(columns="session").rename(columns={"subject": "file"})
             )
-        except ValueError as error:
-            raise ValueError(
-                f"{arguments.file}: {str(error).replace('n_trials', '--trials')}"
-            ) from None
+            table["measure"] = table["measure"].map(dict(zip(keys, names, strict=True)))
+            yield "measures.csv", encode_csv(table)
+        if not arguments.no_report:
+            yield from (file for file in report_files(group) if file[0] == "report.html")
+
+    with claimed(folder):
+        check_free(folder, map(outputs.subject_file_name, plan.subjects), plan.all_inputs)
+        group = analyse(plan, jobs=arguments.jobs, scheduler=arguments.scheduler)
+        raise_flags(group.flags)
+        if group.people:
+            publish(folder, files(group), plan.all_inputs, keeps_earlier=True)
+    return f"Averaged {len(group.people)} of {_how_many(group, 'file')} into {folder}"
+
+
+def compare(arguments: Namespace) -> str:
+    from .comparing import compare_on
+
+    if arguments.file.suffix.lower() != ".toml":
+        plan = plan_of_files([arguments.file], arguments, {})
+    elif reading_keys(arguments) or arguments.epoch or arguments.band or arguments.by != "event":
+        raise ValueError("a study file says how to read the recordings. Put these options there.")
+    else:
+        plan = load_plan(arguments.file)
+    table, n_people = compare_on(plan, arguments.picks, arguments.trials)
+    if not n_people:
+        return "Nothing could be compared."
     table["denoiser"] = table["denoiser"].fillna("-")
     seconds = {"seconds": "{:.4f}".format}
-    print(
-        table.to_string(index=False, float_format="{:.2f}".format, formatters=seconds, na_rep="?")
+    text = table.to_string(
+        index=False, float_format="{:.2f}".format, formatters=seconds, na_rep="?"
     )
-    print(_COMPARE_LEGEND)
-    for message in (*(f"{arguments.file}: {note}" for note in reading.notes), *map(str, messages)):
-        _tell("warning", message)
-    return 0
+    pooled = f"\n\nThe gains are geometric means over {n_people} people." * (n_people > 1)
+    return f"{text}{pooled}\n{_COMPARE_LEGEND}"
 
 
-def init(arguments: Namespace) -> int:
-    from .._run.init import write_study_file
+def demo(arguments: Namespace) -> str:
+    from .demo import run_demo
 
-    write_study_file(arguments.data, arguments.output, _read_options(arguments), _tell)
-    print(f"Wrote {arguments.output}. Edit it, and then run: erpfast check {arguments.output}")
-    return 0
+    return "\n".join(run_demo(arguments.output))
 
 
-def check(arguments: Namespace) -> int:
-    from .._run.check import check_study
-    from .._run.study import load
-
-    (columns, rows), n_failed = check_study(load(arguments.study), _tell)
-    lines = [[str(cell) for cell in row] for row in (columns, *rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    for name, *cells in lines if rows else ():
-        print(name.ljust(widths[0]), *map(str.rjust, cells, widths[1:]), sep="  ")
-    if n_failed:
-        print(f"\n{counted(n_failed, 'subject')} could not be read.")
-    else:
-        print(f"\nThe plan is sound. Next: erpfast run {arguments.study} -o results")
-    return int(bool(n_failed))
+def _how_many(group: Group, noun: str = "subject") -> str:
+    subjects = group.plan.subjects
+    noun = "session" if any(subject.session for subject in subjects) else noun
+    return f"{len(subjects)} {noun}{'s' * (len(subjects) != 1)}"
 
 
-def run(arguments: Namespace) -> int:
-    from .._run.products import RESULTS_TEXT
-    from .._run.study import load, run
-
-    plan, folder = load(arguments.study), arguments.output
-    group = run(plan, folder, arguments.jobs, arguments.scheduler, not arguments.no_report, _tell)
-    if group.results and (plan.analysis.measures or plan.everywhere):
-        print((folder / RESULTS_TEXT).read_text("utf-8"))
-    what = "subject" if all(subject.session is None for subject in plan.subjects) else "session"
-    print(f"Analysed {len(group.results)} of {counted(len(plan.subjects), what)} into {folder}")
-    return int(bool(group.failures))
-
-
-def demo(arguments: Namespace) -> int:
-    from .._run.demo import run_demo
-
-    for line in run_demo(arguments.output, _tell):
-        print(line, flush=True)
-    return 0
-
-
-COMMANDS: dict[str, Callable[[Namespace], int]] = {
-    command.__name__: command for command in (average, compare, init, check, run, demo)
+_COMMANDS: dict[str, Callable[[Namespace], str]] = {
+    command.__name__: command for command in (init, check, run, average, compare, demo)
 }

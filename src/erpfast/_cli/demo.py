@@ -9,15 +9,15 @@ import numpy as np
 
 from .. import _kernels, metrics, simulate
 from .._api.average import average
+from .._api.study_outputs import run_into
 from .._averages.ranked import trim_mean
 from .._core.flags import collecting_flags
 from .._core.optional import require
 from .._core.types import Array
-from .._group.writing import make_folder, write_whole
 from .._report.figures.style import COLOURS, axes, legend, offscreen_figure, time_axes
-from .listener import Listener
-from .products import RESULTS_TEXT
-from .study import load, run
+from .._report.files import RESULTS_TEXT
+from .._study.plan import load_plan
+from .._study.writing import make_folder, write_whole
 
 _N_TRIALS = 60
 _ARTIFACTS = 0.25
@@ -44,7 +44,7 @@ everywhere = "cluster"
 """
 
 
-def run_demo(folder: Path, tell: Listener) -> Iterator[str]:
+def run_demo(folder: Path) -> Iterator[str]:
     """Yield the lines to show."""
     make_folder(folder)
     recording = simulate.recording(n_trials=_N_TRIALS, artifacts=_ARTIFACTS, snr=-8)
@@ -66,7 +66,7 @@ def run_demo(folder: Path, tell: Listener) -> Iterator[str]:
         require("mne")
         study_file = _simulate_study(folder / "simulated")
         yield f"\nA simulated oddball study of {_N_PEOPLE} people, from {study_file}\n"
-        run(load(study_file), folder, 1, None, True, tell)
+        run_into(folder, load_plan(study_file), 1, None)
     except ImportError as error:
         yield f"\nThe rest of the demo was left out. {error}"
     else:

@@ -7,7 +7,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from .._read import find_bids_recordings, first_parts, is_recording
+from .._read.bids_layout import find_bids_recordings
+from .._read.formats import is_recording
+from .._read.inputs import first_parts
+from .._study.study_file import relative_path
 
 _RUN = re.compile(r"(?<![a-z])(run[-_]?)\d+", re.IGNORECASE)
 _SESSION = re.compile(r"(?<![a-z])(ses(?:sion)?[-_])[a-z0-9]+", re.IGNORECASE)
@@ -25,10 +28,7 @@ def guess_layout(given: Sequence[Path], start: Path) -> Layout:
     """``given`` is a BIDS folder, a folder of recordings, recordings, or a pattern."""
 
     def relative(path: Path) -> str:
-        target, origin = path.resolve(), start.resolve()
-        if target.parts[:2] != origin.parts[:2]:  # they share no folder, and so never move together
-            return target.as_posix()
-        return Path(os.path.relpath(target, origin)).as_posix()
+        return relative_path(path.resolve(), start)
 
     first = given[0]
     if "{subject}" in str(first):

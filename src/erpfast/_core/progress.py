@@ -23,3 +23,8 @@ def progress(total: int, description: str) -> Iterator[Callable[[int], object]]:
     tqdm = require("tqdm").tqdm
     with tqdm(total=total, desc=description, leave=False, disable=is_hidden, **options) as bar:
         yield bar.update
+
+
+def print_beside_progress(message: str) -> None:
+    require("tqdm").tqdm.write(message, file=sys.stderr)
+    sys.stderr.flush()

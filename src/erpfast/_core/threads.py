@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 _Result = TypeVar("_Result")
 
+MAX_JOBS = 1024  # processes, each with one person of a study
 CHUNK_VALUES = 1 << 17  # fits the cache, and is long enough for handing over the GIL not to matter
 _NS_PER_VALUE = 8.0
 _VALUES_UNDER_GIL = 10_000  # a chunk this small spends its time in Python, so threads gain nothing

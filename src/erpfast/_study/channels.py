@@ -20,7 +20,7 @@ from .settings import Settings
 
 # Inputs that files call EEG, and that are seldom on the scalp: BioSemi's external electrodes, the
 # auxiliary inputs of other amplifiers, and the UCI database's "nd", "X" and "Y".
-_NOT_SCALP = re.compile(r"(EXG|EX|AUX|BIP)[ _-]?\d*|nd|X|Y", re.IGNORECASE)
+NOT_SCALP = re.compile(r"(EXG|EX|AUX|BIP)[ _-]?\d*|nd|X|Y", re.IGNORECASE)
 _LARGEST_HEAD_MOVEMENT = 0.005  # metres, between runs. MEG labs usually allow this within one.
 
 
@@ -31,7 +31,9 @@ class Arrangement(NamedTuple):
 
     def with_zeros(self, positions: Mapping[str, Array], *, are_bad: bool) -> "Arrangement":
         """Add EEG channels that the files do not hold."""
-        added = mne.create_info(list(positions), self.info["sfreq"], "eeg")["chs"] if positions else []
+        added = (
+            mne.create_info(list(positions), self.info["sfreq"], "eeg")["chs"] if positions else []
+        )
         for channel, position in zip(added, positions.values(), strict=True):
             channel["loc"][:3] = position
         bads = [*self.info["bads"], *(positions if are_bad else ())]
@@ -65,7 +67,6 @@ def arrange_channels(runs: Sequence[Run], settings: Settings, bad: Collection[st
     renamed = {infos[0].ch_names[channel.row]: name for name, channel in first.items()}
     channels = [first[name].fields for name in shared]
     info = changed_info(infos[0], chs=channels, bads=bads, projs=_all_projectors(infos, renamed))
-    _check_head_positions(infos)
     rows = [np.array([run[name].row for name in shared]) for run in matched]
     arranged = _with_online_reference(Arrangement(info, rows, None), runs, settings)
     if settings.channels.montage is not None or settings.clean.bad_channels or settings.clean.eyes:
@@ -97,7 +98,7 @@ def _edit_channels(info: mne.Info, settings: Settings) -> dict[str, _Channel]:
     external = {
         name
         for name, kind in zip(names, kinds, strict=True)
-        if kind == "eeg" and _NOT_SCALP.fullmatch(name) and name not in scalp | eog | dropped
+        if kind == "eeg" and NOT_SCALP.fullmatch(name) and name not in scalp | eog | dropped
     }
     if len(external) == kinds.count("eeg"):  # as on an amplifier that calls every input so
         external = set()
@@ -126,7 +127,11 @@ def _with_online_reference(
     arranged: Arrangement, runs: Sequence[Run], settings: Settings
 ) -> Arrangement:
     """The amplifier's reference is zero, so most files leave it out. A new reference needs it."""
-    asked, reference, info = settings.channels.online_reference, settings.epochs.reference, arranged.info
+    asked, reference, info = (
+        settings.channels.online_reference,
+        settings.epochs.reference,
+        arranged.info,
+    )
     name = runs[0].online_reference if asked is None else asked
     if not name or "eeg" not in info.get_channel_types():
         return arranged
@@ -160,7 +165,7 @@ def _all_projectors(infos: Sequence[mne.Info], renamed: Mapping[str, str]) -> li
     return list(projectors.values())
 
 
-def _check_head_positions(infos: Sequence[mne.Info]) -> None:
+def check_head_positions(infos: Sequence[mne.Info]) -> None:
     sensors = [infos[0]["chs"][row]["loc"][:3] for row in mne.pick_types(infos[0], meg=True)]
     transforms = [info["dev_head_t"] for info in infos if info["dev_head_t"] is not None]
     if len(transforms) < 2 or not sensors:

@@ -53,7 +53,9 @@ def _find_in_bids(root: Path, data: Data) -> list[Found]:
             chosen = _choose(key, wanted, known)
             recordings = [found for found in recordings if getattr(found, key) == chosen]
         elif len(known) > 1:
-            raise PlanError(f"[data]: the folder has the {key}s {known}. Choose one with {key} = ...")
+            raise PlanError(
+                f"[data]: the folder has the {key}s {known}. Choose one with {key} = ..."
+            )
     folders = {folder.name.removeprefix("sub-") for folder in root.glob("sub-*/")} - {"emptyroom"}
     if lacking := sorted(folders - {recording.subject for recording in recordings}):
         warn("no recording", f"no recording was found in the folders of {', '.join(lacking)}.")
@@ -78,7 +80,10 @@ def find_by_pattern(key: str, pattern: str, start: Path, *, is_recorded: bool) -
         )
     search = "".join("*" if index % 2 else glob.escape(part) for index, part in enumerate(parts))
     folders = re.sub(r"\*+", "*", search).rpartition("/")[0]
-    names = sorted(Path(name).as_posix() for name in glob.glob(f"{folders}/*" if folders else "*", root_dir=start))  # noqa: PTH207
+    names = sorted(
+        Path(name).as_posix()
+        for name in glob.glob(f"{folders}/*" if folders else "*", root_dir=start)
+    )
 
     def match_all(field: str, flags: int = re.IGNORECASE) -> dict[str, dict[str, str]]:
         expression = re.compile(_as_expression(parts, field), flags)
@@ -86,7 +91,9 @@ def find_by_pattern(key: str, pattern: str, start: Path, *, is_recorded: bool) -
 
     exact = match_all("[^/]+", 0)
     taken = {tuple(fields.values()) for fields in exact.values()}
-    matches = exact | {n: f for n, f in match_all("[^/]+").items() if tuple(f.values()) not in taken}
+    matches = exact | {
+        n: f for n, f in match_all("[^/]+").items() if tuple(f.values()) not in taken
+    }
     if not matches:
         raise PlanError(
             f"[data] {key}: nothing in {start} matches {pattern!r}. Paths start at the study file."

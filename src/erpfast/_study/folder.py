@@ -1,34 +1,21 @@
 """A study's output folder: one run at a time, and never old and new results side by side."""
 
-from __future__ import annotations
-
 import hashlib
 import json
 import os
 import shutil
 import sys
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from itertools import count
 from pathlib import Path
-from typing import NamedTuple
 
-from .._group.writing import check_not_inputs, make_folder, write_whole
+from .._core.flags import warn
+from .writing import check_not_inputs, make_folder, write_whole
 
 WORK = ".erpfast"  # holds the cache, the list of outputs, and outputs on their way in
-_RESULT_PATTERNS = ("*-ave.fif", "figures/*.svg", "report.html", "results.txt", "plan.toml")
-_TABLES = ("measures", "measures-wide", "statistics", "quality", "waveforms", "clusters")
-
-
-class Product(NamedTuple):
-    """Some output files that are made together."""
-
-    key: str | None  # they need not be made again while this stays the same. None: always.
-    make: Callable[[], Mapping[str, bytes]]  # by their path within the folder
-
-
-class _Entry(NamedTuple):
-    key: str | None
-    digests: dict[str, str]  # by path
+_SET_ASIDE = "earlier"  # the folder for outputs that someone has edited
+_SIGNATURE = b"erpfast 0."  # with which the description in each of erpfast's FIF files begins
 
 
 @contextmanager
@@ -41,9 +28,14 @@ def claimed(folder: Path) -> Iterator[None]:
             leftover.unlink()
         try:
             yield
-        except BaseException:
+        except BaseException as error:
             if is_new and not any(folder.iterdir()):
                 folder.rmdir()
+            if isinstance(error, OSError) and error.errno is not None:
+                raise OSError(
+                    f"the results could not be written to {folder}: {error.strerror}. Make room or "
+                    "choose another folder, and run again."
+                ) from error
             raise
 
 
@@ -70,86 +62,98 @@ def _locked(folder: Path) -> Iterator[None]:
         os.close(descriptor)
 
 
-def publish(folder: Path, products: Mapping[str, Product], inputs: Collection[Path]) -> set[str]:
-    """Bring the folder up to date, and return the paths of its results.
+def check_free(folder: Path, names: Iterable[str], inputs: Collection[Path]) -> None:
+    """Refuse to replace an input, or any other file that erpfast did not write."""
+    taken = [name for name in names if os.path.lexists(folder / name)]
+    check_not_inputs((folder / name for name in taken), inputs)
+    listed = _read_listing(folder)
+    # Without the list, the FIF files tell whose the folder is. Its files are then set aside.
+    averages = (path for path in folder.glob("*-ave.fif") if path.is_file())
+    if not listed and any(_SIGNATURE in path.read_bytes() for path in averages):
+        return
+    if foreign := [name for name in taken if name not in listed]:
+        raise OSError(
+            f"{folder / foreign[0]} was not written by erpfast, and a result would replace it. "
+            "Move it, or choose another folder with -o."
+        )
+
+
+def publish(
+    folder: Path,
+    files: Iterable[tuple[str, bytes]],
+    inputs: Collection[Path],
+    *,
+    keeps_earlier: bool = False,
+) -> None:
+    """Put these files in the place of the last run's, or with ``keeps_earlier`` beside them.
 
     New files are first written aside, so that a full disk leaves the last run's results whole.
     Those are then removed before the new ones move in.
     """
-    listing, staging = folder / WORK / "outputs.json", folder / WORK / "staging"
-    old = _read_listing(listing)
-    current = {
-        name: entry
-        for name, entry in old.items()
-        if name in products and entry.key is not None and entry.key == products[name].key
-        if all(_digest_of(folder / path) == digest for path, digest in entry.digests.items())
-    }
-    outdated = {name: entry for name, entry in old.items() if name not in current}
+    staging, old = folder / WORK / "staging", _read_listing(folder)
     shutil.rmtree(staging, ignore_errors=True)
-    if outdated or current.keys() != products.keys():
-        try:
-            new = {
-                n: _stage(staging, product) for n, product in products.items() if n not in current
-            }
-            paths = [path for entry in new.values() for path in entry.digests]
-            check_not_inputs((folder / path for path in paths), inputs)
-            # Should this run be killed from here on, the next one knows both sets of files.
-            unsettled = enumerate([*outdated.values(), *new.values()])
-            _write_listing(
-                listing, current | {f"?{i}": _Entry(None, e.digests) for i, e in unsettled}
-            )
-            for entry in outdated.values():
-                _remove(folder, entry)
-            for path in paths:
-                (folder / path).parent.mkdir(exist_ok=True)
-                (staging / path).replace(folder / path)
-            current |= new
-            _write_listing(listing, current)
-        finally:
-            shutil.rmtree(staging, ignore_errors=True)
-    return {path for entry in current.values() for path in entry.digests}
+    try:
+        new = {}
+        for name, contents in files:
+            (staging / name).parent.mkdir(parents=True, exist_ok=True)
+            (staging / name).write_bytes(contents)
+            new[name] = {hashlib.sha256(contents).hexdigest()}
+        check_free(folder, new, inputs)
+        # Should this run be killed from here on, the next one knows both sets of files.
+        _write_listing(folder, {n: old.get(n, set()) | new.get(n, set()) for n in old | new})
+        given = {os.path.realpath(path) for path in inputs}
+        for name, digests in old.items():
+            is_due = (name in new or not keeps_earlier) and os.path.realpath(
+                folder / name
+            ) not in given
+            if is_due and _digest_of(folder / name) in digests:
+                (folder / name).unlink()
+        with suppress(OSError):
+            (folder / "figures").rmdir()
+        _set_aside(folder, [name for name in new if os.path.lexists(folder / name)])
+        for name in new:
+            (folder / name).parent.mkdir(exist_ok=True)
+            (staging / name).replace(folder / name)
+    finally:
+        shutil.rmtree(staging, ignore_errors=True)
+    stale = {name: old[name] for name in sorted(old.keys() - new) if (folder / name).is_file()}
+    _write_listing(folder, stale | new)
+    if stale:
+        text = f"left from an earlier run, and not brought up to date: {', '.join(stale)}."
+        warn("earlier outputs", text)
 
 
-def describe_stale(folder: Path, written: Collection[str]) -> str | None:
-    """A warning that names the files that look like results, but are not this run's."""
-    patterns = (*_RESULT_PATTERNS, *(f"{name}.csv" for name in _TABLES))
-    found = {p.relative_to(folder).as_posix() for pattern in patterns for p in folder.glob(pattern)}
-    if stale := sorted(found - set(written)):
-        return f"left from an earlier run, and not brought up to date: {', '.join(stale)}."
-    return None
-
-
-def _stage(staging: Path, product: Product) -> _Entry:
-    files = product.make()
-    for path, contents in files.items():
-        (staging / path).parent.mkdir(parents=True, exist_ok=True)
-        (staging / path).write_bytes(contents)
-    return _Entry(product.key, {p: hashlib.sha256(own).hexdigest() for p, own in files.items()})
-
-
-def _remove(folder: Path, entry: _Entry) -> None:
-    """Only what is still as erpfast wrote it. A file that someone has edited is theirs."""
-    for path, digest in entry.digests.items():
-        if _digest_of(folder / path) == digest:
-            (folder / path).unlink()
-    with suppress(OSError):
-        (folder / "figures").rmdir()
+def _set_aside(folder: Path, names: Collection[str]) -> None:
+    """A file that someone has edited is theirs."""
+    if not names:
+        return
+    places = (folder / _SET_ASIDE / str(number) for number in count(1))
+    place = next(place for place in places if not os.path.lexists(place))
+    for name in names:
+        (place / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).rename(place / name)
+    text = f"{', '.join(names)} may have been edited, and so are kept in {place}."
+    warn("edited outputs", text)
 
 
 def _digest_of(path: Path) -> str | None:
     return hashlib.sha256(path.read_bytes()).hexdigest() if path.is_file() else None
 
 
-def _read_listing(listing: Path) -> dict[str, _Entry]:
-    """A listing that is missing or damaged, or that points outside the folder, counts as empty."""
+def _read_listing(folder: Path) -> dict[str, set[str]]:
+    """The digests that each output may have. A damaged list counts as empty."""
+    listed: dict[str, set[str]] = {}
     try:
-        entries = {n: _Entry(k, dict(d)) for n, (k, d) in json.loads(listing.read_bytes()).items()}
-        paths = [Path(path) for entry in entries.values() for path in entry.digests]
+        for _, digests in json.loads((folder / WORK / "outputs.json").read_bytes()).values():
+            for name, digest in digests.items():
+                listed.setdefault(name, set()).add(digest)
     except (OSError, ValueError, TypeError, AttributeError):
         return {}
-    return entries if all(path.parent in (Path(), Path("figures")) for path in paths) else {}
+    is_inside = all(Path(name).parent in (Path(), Path("figures")) for name in listed)
+    return listed if is_inside else {}
 
 
-def _write_listing(listing: Path, entries: Mapping[str, _Entry]) -> None:
-    listing.parent.mkdir(exist_ok=True)
-    write_whole(listing, json.dumps(entries).encode())
+def _write_listing(folder: Path, listed: Mapping[str, set[str]]) -> None:
+    pairs = ((name, digest) for name, digests in listed.items() for digest in sorted(digests))
+    entries = {index: [None, {name: digest}] for index, (name, digest) in enumerate(pairs)}
+    write_whole(folder / WORK / "outputs.json", json.dumps(entries).encode())

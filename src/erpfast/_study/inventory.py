@@ -62,6 +62,7 @@ class Alignment:
     rate: float | None = None  # None keeps the file's
     times: Array | None = None  # for epochs that must be resampled
     deleted_channels: Mapping[str, Array] | None = None  # with their positions
+    split_types: frozenset[str] = frozenset()  # BIDS trial types that are tagged with their values
 
 
 def table_of(run: Run) -> pd.DataFrame:
@@ -180,7 +181,9 @@ def _choose_rate(runs: Sequence[RunInventory], settings: Settings) -> float | No
     if asked is not True:
         return asked or None
     is_filtered = band is not None and all(run.times is None for run in runs)
-    return default_rate(_commonest(run.sfreq for run in runs), band[1] if band and is_filtered else None)
+    return default_rate(
+        _commonest(run.sfreq for run in runs), band[1] if band and is_filtered else None
+    )
 
 
 def _choose_times(runs: Sequence[RunInventory], rate: float | None) -> Array | None:

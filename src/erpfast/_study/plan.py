@@ -44,6 +44,7 @@ class Subject:
     # Their cells of the participants' table, in the columns that the plan uses.
     properties: Mapping[str, object] = field(default_factory=dict)
     bad_channels: tuple[str, ...] = ()  # from [channels] bad
+    levels: Mapping[str, str] = field(default_factory=dict)  # their group, in each of `between`
 
     @property
     def title(self) -> str:
@@ -60,6 +61,11 @@ class Plan:
     participants: pd.DataFrame = field(default_factory=pd.DataFrame)  # whole, so never an output
     flags: tuple[Flag, ...] = ()
     inputs: tuple[Path, ...] = ()  # the study file and the participants' table
+
+    @property
+    def all_inputs(self) -> list[Path]:
+        files = [file for subject in self.subjects for file in subject.files]
+        return [*self.inputs, *(f.path for f in files), *(f.log for f in files if f.log)]
 
 
 def load_plan(plan: PlanLike, epochs: Mapping[str, mne.BaseEpochs] | None = None) -> Plan:
@@ -174,7 +180,9 @@ def _find_logs(settings: Settings, start: Path, recordings: Sequence[Found]) -> 
     logs: dict[tuple[str, ...], Path] = {}
     for log in find_by_pattern("log", pattern, start, is_recorded=True):
         if (other := logs.setdefault(identity(log), log.path)) != log.path:
-            raise PlanError(f"[data] log: {other.name} and {log.path.name} are of one run. Keep one.")
+            raise PlanError(
+                f"[data] log: {other.name} and {log.path.name} are of one run. Keep one."
+            )
     if len(set(map(identity, recordings))) < len(recordings):
         raise PlanError("[data] log: each recording needs its own, so add {run} or {session}.")
     return {

@@ -1,6 +1,6 @@
 """Check a plan against what everyone's files hold, before any fit."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping
 
 import mne
 import numpy as np
@@ -51,7 +51,11 @@ def _check_channels(plan: Plan, inventory: Inventory) -> None:
     recorded = dict.fromkeys(name for subject in subjects for name in subject.recorded_channels)
     _require("[channels] rename", "channel", edits.rename, recorded)
     renamed = [*recorded, *edits.rename.values()]
-    lists = {"drop": edits.drop, "eog": edits.eog, "scalp": [] if edits.scalp is True else edits.scalp}
+    lists = {
+        "drop": edits.drop,
+        "eog": edits.eog,
+        "scalp": [] if edits.scalp is True else edits.scalp,
+    }
     for key, names in lists.items():
         _require(f"[channels] {key}", "channel", names, renamed)
 
@@ -60,11 +64,15 @@ def _check_channels(plan: Plan, inventory: Inventory) -> None:
     if isinstance(settings.epochs.reference, list):
         _require("[epochs] reference", "channel", settings.epochs.reference, types)
     kinds = np.array(list(types.values()))
-    channels = Channels(tuple(types), kinds, np.zeros(len(kinds), bool), np.isin(kinds, BRAIN_TYPES))
+    channels = Channels(
+        tuple(types), kinds, np.zeros(len(kinds), bool), np.isin(kinds, BRAIN_TYPES)
+    )
     units = {}
     for name, measure in settings.direct_measures.items():
         place = f"[measures.{name}] channels"
-        named = [channel for channel in measure.channels if channel not in (*GROUPS_OF_TYPES, *kinds)]
+        named = [
+            channel for channel in measure.channels if channel not in (*GROUPS_OF_TYPES, *kinds)
+        ]
         _require(place, "channel", named, types)
         try:
             units[name] = name_region(measure.channels, channels).unit
@@ -95,7 +103,10 @@ def _check_events(settings: Settings, inventory: Inventory) -> None:
     event = settings.epochs.baseline_event
     for place, is_asked in (
         ("[epochs] baseline_event", event is not None),
-        ('[estimate] baseline_regression = "past"', settings.estimate.baseline_regression == "past"),
+        (
+            '[estimate] baseline_regression = "past"',
+            settings.estimate.baseline_regression == "past",
+        ),
     ):
         if is_asked and all(run.times is not None for run in runs):
             raise PlanError(f"{place} needs continuous recordings, and these files hold epochs.")
@@ -159,7 +170,9 @@ def _check_windows(settings: Settings, inventory: Inventory) -> None:
     """One that is beyond only some people's epochs costs those people alone."""
     runs = [run for subject in inventory.subjects for run in subject.runs]
     axes = {_describe_axis(run): run for run in runs}.values()
-    faults: list[Mapping[str, str]] = [_window_faults(settings, run, inventory.rate) for run in axes]
+    faults: list[Mapping[str, str]] = [
+        _window_faults(settings, run, inventory.rate) for run in axes
+    ]
     for place, fault in faults[0].items():
         if all(place in others for others in faults):
             raise PlanError(f"{place}: {fault}")

@@ -36,7 +36,10 @@ def open_runs(subject: Subject, settings: Settings, split_types: frozenset[str])
                 except (ValueError, OSError) as error:
                     raise ValueError(str(error).removeprefix(f"{file.path}: ")) from error
                 if file.log is not None:
-                    run = with_log(run, file.log, data.log_events, encoding=data.encoding)
+                    followers = list(settings.events_named)
+                    run = with_log(
+                        run, file.log, data.log_events, followers=followers, encoding=data.encoding
+                    )
                 runs.append(run)
     return OpenedRuns(runs, tuple(flags))
 

@@ -126,7 +126,7 @@ class Data(Section):
     log_events: SomeNames | None = None
     delay: Annotated[
         Delay | dict[Name, Delay], _either(f"seconds, at most {MAX_DELAY}, or a table of them")
-    ] = 0
+    ] = 0.0
     # The options of read_epochs.
     events: SomeNames | None = None
     source: Name | None = None
@@ -182,7 +182,7 @@ class Epochs(Section):
     min_trials: Count = 4
     max_error: Annotated[
         Literal[False] | Annotated[Number, Field(gt=1)], _either("a number over 1, or false")
-    ] = 5
+    ] = 5.0
 
 
 class Condition(Section):
@@ -285,12 +285,16 @@ class Settings(Section):
     def conditions_named(self) -> dict[str, str]:
         """The conditions that other tables refer to, with the first place that does."""
         uses = [(f"[contrasts] {name}", list(weights)) for name, weights in self.contrasts.items()]
-        uses += [(f"[slopes] {name}", slope.conditions or []) for name, slope in self.slopes.items()]
+        uses += [
+            (f"[slopes] {name}", slope.conditions or []) for name, slope in self.slopes.items()
+        ]
         for name, levels in self.factors.items():
             uses += [(f"[factors] {name}", conditions) for conditions in levels.values()]
         for name, measure in self.measures.items():
             derived = {*self.contrasts, *self.slopes}
-            uses.append((f"[measures.{name}] on", [n for n in measure.on or () if n not in derived]))
+            uses.append(
+                (f"[measures.{name}] on", [n for n in measure.on or () if n not in derived])
+            )
         places: dict[str, str] = {}
         for place, names in uses:
             places |= {name: place for name in names if name not in places}

@@ -199,7 +199,9 @@ def _check_factors(settings: Settings) -> None:
                 f"in exactly one of its levels; it is in {counts[wrong[0]]}."
             )
     if (n_cells := math.prod(map(len, factors.values()))) > MAX_ENTRIES:
-        raise PlanError(f"[factors]: they have {n_cells:,} cells, over the limit of {MAX_ENTRIES:,}.")
+        raise PlanError(
+            f"[factors]: they have {n_cells:,} cells, over the limit of {MAX_ENTRIES:,}."
+        )
     for cell, members in settings.cells(factors).items():
         if not members:
             levels_named = " and ".join(f"{f} = {v}" for f, v in zip(factors, cell, strict=True))

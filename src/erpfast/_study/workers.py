@@ -9,7 +9,7 @@ import threading
 import time
 import warnings
 from collections import Counter, deque
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import (
     BrokenExecutor,
     Executor,
@@ -26,10 +26,11 @@ from typing import TYPE_CHECKING, ParamSpec, TypeVar
 from .. import _kernels
 from .._core.errors import one_line
 from .._core.optional import require
-from .._core.progress import print_beside_progress, without_progress
+from .._core.progress import print_beside_progress
 from .._core.threads import single_threaded_blas
+from .._mne.quiet import quiet_mne
 from .results import Failure
-from .subject import Done, Task, analyse_subject
+from .subject import Done, Task, attempt
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -57,13 +58,14 @@ class _Engine:
 
 
 def run_tasks(
-    tasks: Sequence[Callable[[], Task]], jobs: int, scheduler: str | None, *, are_light: bool
+    tasks: list[Callable[[], Task]], jobs: int, scheduler: str | None, *, are_light: bool
 ) -> Generator[Done | Failure, None, None]:
     """Yield the outcomes in order. Each task is made only when its turn is near.
 
     Tasks ``are_light`` if two fit in memory, and if Ctrl-C can wait for one to end.
     """
     waiting = deque(tasks)
+    tasks.clear()  # so that what a finished task holds is freed
     is_suspect = False  # whether the first in line was under way when a worker died
     while waiting:
         with _start(
@@ -100,7 +102,7 @@ def run_tasks(
 
 
 def _work_here(task: Task, per_machine: int) -> Done | Failure:
-    return analyse_subject(task)
+    return attempt(task)
 
 
 def _work_elsewhere(task: Task, per_machine: int) -> Done | Failure:
@@ -108,8 +110,8 @@ def _work_elsewhere(task: Task, per_machine: int) -> Done | Failure:
 
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     share = max(1, min(_kernels.runtime.max_threads(), (cores or 1) // per_machine))
-    with _one_subject_at_a_time, without_progress(), threadpool_limits(share):
-        return analyse_subject(task)
+    with _one_subject_at_a_time, threadpool_limits(share):
+        return attempt(task)
 
 
 class _Here(Executor):
@@ -158,7 +160,7 @@ def _start_threads() -> Iterator[Executor]:
     limit_cores = partial(ThreadpoolController().select(user_api="openmp").limit, limits=share)
     # These settings may be the whole process's, so two threads would undo each other's changes.
     with (
-        require("mne").use_log_level("error"),
+        quiet_mne(),
         warnings.catch_warnings(),
         single_threaded_blas(),
         limit_cores(),

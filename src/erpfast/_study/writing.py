@@ -1,20 +1,14 @@
 """Write each file whole or not at all, and keep users' text as text."""
 
-from __future__ import annotations
-
-import csv
-import io
 import os
 import re
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from functools import lru_cache
 from pathlib import Path
-from typing import TYPE_CHECKING
 
-if TYPE_CHECKING:
-    import mne
+import mne
+import pandas as pd
 
 _FORMULA = re.compile(r"\s*[=+\-@]|[\t\r]")  # what a spreadsheet would run
 _NUMBER = re.compile(r"[-+]?[\d.]+")
@@ -58,15 +52,14 @@ def whole_file(target: Path) -> Iterator[Path]:
         scratch.unlink(missing_ok=True)
 
 
-def encode_evokeds(evokeds: Sequence[mne.Evoked]) -> bytes:
+def encode_evokeds(evokeds: Iterable[mne.Evoked]) -> bytes:
     """The contents of a FIF file. MNE writes only to a path with the right ending."""
-    import mne
-
+    evokeds = list(evokeds)
     if renamed := ascii_names(evokeds[0].ch_names):
         evokeds = [evoked.copy().rename_channels(renamed, verbose="error") for evoked in evokeds]
     with tempfile.TemporaryDirectory(prefix="erpfast-") as folder:
         path = Path(folder, "scratch-ave.fif")
-        mne.write_evokeds(path, list(evokeds), verbose="error")
+        mne.write_evokeds(path, evokeds, verbose="error")
         return path.read_bytes()
 
 
@@ -80,20 +73,14 @@ def write_whole(target: Path, contents: bytes) -> None:
         scratch.write_bytes(contents)
 
 
-def encode_csv(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> bytes:
-    text = io.StringIO(newline="")
-    writer = csv.writer(text)
-    writer.writerow(map(_cell, columns))
-    writer.writerows(map(_cell, row) for row in rows)
-    return text.getvalue().encode(errors="replace")
+def encode_csv(table: pd.DataFrame) -> bytes:
+    table = table.rename(columns=_as_text)
+    for name in table.select_dtypes(exclude=["number", "bool"]):
+        texts = [cell for cell in table[name].unique() if isinstance(cell, str)]
+        if formulas := {text: _as_text(text) for text in texts if _as_text(text) != text}:
+            table[name] = table[name].replace(formulas)
+    return table.to_csv(index=False, lineterminator="\r\n").encode(errors="replace")
 
 
-def _cell(value: object) -> object:
-    if isinstance(value, str):
-        return _as_text(value)
-    return None if value != value else value
-
-
-@lru_cache(maxsize=1024)  # a long table repeats a few names
 def _as_text(text: str) -> str:
     return f"'{text}" if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text

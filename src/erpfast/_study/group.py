@@ -1,0 +1,144 @@
+"""Everyone's results together. Each part is worked out once, when it is first needed."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import pandas as pd
+
+from .._core.config import VERSION
+from .._core.flags import Flag
+from .._mne.quiet import quiet_mne
+from .design import group_of
+from .grand import GrandAverage
+from .group_scores import GroupScores, flag_large_errors, gather_scores, statistics_table
+from .maps import MapTest, find_maps
+from .plan import Plan, Subject
+from .results import Person
+from .settings import Settings
+
+FAILED = "failed"  # the code of a flag that tells why someone could not be analysed
+EXCLUDED = "excluded in the study file"
+
+
+@dataclass(frozen=True)
+class Group:
+    plan: Plan
+    people: tuple[Person, ...]  # in the plan's order
+    failures: tuple[tuple[Subject, str], ...]  # with the causes
+
+    @property
+    def settings(self) -> Settings:
+        return self.plan.settings
+
+    @property
+    def method(self) -> str:
+        return f"erpfast {VERSION}: {self.settings.estimator.describe()}"
+
+    @cached_property
+    def sessions(self) -> Mapping[str, list[Person]]:
+        """A study's only session is called "". No session ever counts as one more person."""
+        names = sorted({person.subject.session for person in self.people})
+        return {name: [p for p in self.people if p.subject.session == name] for name in names}
+
+    @cached_property
+    def grands(self) -> dict[str, GrandAverage]:
+        fewest = self.settings.epochs.min_trials
+        return {name: GrandAverage.of(people, fewest) for name, people in self.sessions.items()}
+
+    @cached_property
+    def scores(self) -> list[GroupScores]:
+        return [
+            scores
+            for session, people in self.sessions.items()
+            for scores in gather_scores(self.settings, people, session)
+        ]
+
+    @cached_property
+    def statistics(self) -> pd.DataFrame:
+        absent: list[tuple[str, str | None, str]] = [
+            (name, None, f"{EXCLUDED} ({reason})" if reason else EXCLUDED)
+            for name, reason in self.plan.excluded.items()
+        ]
+        absent += [(subject.name, subject.session, cause) for subject, cause in self.failures]
+        tested = self.scores if self.settings.statistics.tests else []
+        return statistics_table(self.settings, tested, absent)
+
+    @cached_property
+    def effects(self) -> pd.DataFrame:
+        return pd.DataFrame()
+
+    @cached_property
+    def maps(self) -> list[MapTest]:
+        with quiet_mne():
+            return [
+                test
+                for session, grand in self.grands.items()
+                for test in find_maps(self.settings, grand, session)
+            ]
+
+    @cached_property
+    def flags(self) -> list[Flag]:
+        """All that the user should know. What holds for several people is said once."""
+        flags = [*self.plan.flags]
+        flags += [Flag(FAILED, cause, subject.title) for subject, cause in self.failures]
+        for person in self.people:
+            flags += [replace(flag, subject=person.subject.title) for flag in person.result.flags]
+        flags += [*self._flag_copies(), *self._flag_grand_averages(), *self._flag_groups()]
+        return merge_flags([*flags, *flag_large_errors(self.scores)])
+
+    def _flag_copies(self) -> Iterator[Flag]:
+        owners: dict[str, Subject] = {}
+        for person in self.people:
+            others = {
+                owners.setdefault(f, person.subject).title
+                for f in person.result.history.fingerprints
+            }
+            for other in sorted(others - {person.subject.title}):
+                text = f"it holds the same data as {other}, which therefore count twice."
+                yield Flag("one recording twice", text, person.subject.title)
+
+    def _flag_grand_averages(self) -> Iterator[Flag]:
+        for session, grand in self.grands.items():
+            place = f"session {session}" if session else ""
+            for person, reason in grand.left_out.items():
+                text = f"left out of the grand average, because {reason}."
+                yield Flag("left out of the grand average", text, person.subject.title)
+            if names := ", ".join(grand.channels_that_some_lack):
+                text = f"on {names}, the grand average is of only the people who have them."
+                yield Flag("channels that some lack", text, place=place)
+            n_all = len(grand.members)
+            waves = dict.fromkeys(name for person in grand.members for name in person.result.waves)
+            counts = {name: len(grand.people.get(name, ())) for name in waves}
+            if uneven := ", ".join(f"{name} ({n})" for name, n in counts.items() if n < n_all):
+                text = (
+                    f"only some of {n_all} people have enough trials (min_trials is "
+                    f"{grand.min_trials}) for the grand average and the tests of {uneven}."
+                )
+                yield Flag("conditions that some lack", text, place=place)
+
+    def _flag_groups(self) -> Iterator[Flag]:
+        subjects = [person.subject for person in self.people]
+        for column in self.settings.statistics.between:
+            for subject in subjects:
+                if column not in subject.levels:
+                    text = f"left out of the tests between groups: it has no {column}."
+                    yield Flag("no group", text, subject.title)
+        groups = {group_of(subject, self.settings) for subject in subjects} - {None}
+        if (between := self.settings.statistics.between) and subjects and len(groups) < 2:
+            text = f"{', '.join(between)} gives fewer than two groups, so none are compared."
+            yield Flag("one group", text)
+
+
+def merge_flags(flags: list[Flag]) -> list[Flag]:
+    """Join the flags that differ only in whom they concern."""
+    subjects: dict[Flag, dict[str, None]] = {}
+    for flag in flags:
+        subjects.setdefault(Flag(flag.code, flag.text, place=flag.place), {})[flag.subject] = None
+    return [
+        replace(flag, subject="; ".join(filter(None, names))) for flag, names in subjects.items()
+    ]
+
+
+def in_session(session: str, name: str) -> str:
+    return f"{session}/{name}" if session else name
