@@ -1,18 +1,27 @@
-"""Rerun the five papers' experiments. Those on real data need a folder of recordings."""
+"""Rerun the five papers' experiments, and write their section of docs/benchmarks.md."""
 
 import argparse
+import inspect
+import warnings
 from functools import partial
 
 import numpy as np
+import pandas as pd
 import recordings
-from tables import print_table
+from single_trials import PLANTED, find_response, plant
+from tables import markdown_table, write_section
 
 import erpfast
 from erpfast import metrics, simulate
 
 
 def easa_latencies():
-    """Kamel et al.: three peaks under AR noise; a peak fails if it is over 10 ms off."""
+    """EASA's peak latencies
+
+    Unit Gaussians at 100, 200 and 300 ms, at 1 kHz, under the paper's AR(4) noise; 200 runs. The
+    paper gives no widths, so SDs of 15, 16 and 17 ms were fitted to its errors for the plain
+    average. A peak is the maximum within 40 ms, and fails if it is over 10 ms off.
+    """
     times, peaks = np.arange(400) / 1000, np.array([100, 200, 300])
     truth = simulate.peaks(times, peaks / 1000, [0.015, 0.016, 0.017], 1)[0]
     estimators = {"EASA of 15": (15, "easa"), "mean of 15": (15, None), "mean of 100": (100, None)}
@@ -25,11 +34,18 @@ def easa_latencies():
         return f"{errors.mean():.2f} ms / {np.mean(errors > 10):.1%}"
 
     rows = ([name, *(cell(*setup, snr) for snr in (-5, -10))] for name, setup in estimators.items())
-    print_table(["Latency error / failures", "−5 dB", "−10 dB"], rows)
+    published = ["**Published**, EASA of 15", "1.9 ms / 2.6%", "3.1 ms / 7.3%"]
+    return markdown_table(["Latency error / failures", "−5 dB", "−10 dB"], [*rows, published])
 
 
 def wasde_single_trials():
-    """Benchabane et al.: jittered peaks at −4.2 dB. Then with amplitudes that vary too."""
+    """WaSDe's single trials
+
+    60 trials of 512 samples, with three jittered Gaussian peaks at an SNR of −4.2 dB; 20 runs. The
+    paper reports +8.2 dB. For the last two columns the trials also vary in amplitude (SD 30%) and
+    latency (SD 10 ms). They give the correlation between the planted and the recovered P3 mean
+    amplitude, and N1 peak latency.
+    """
     times, rng = np.arange(512) / 512, np.random.default_rng(0)
     shape = {
         "latencies": [0.12, 0.18, 0.45],
@@ -63,11 +79,18 @@ def wasde_single_trials():
                 errors = (f(out, truth).mean() for f in (metrics.snr, metrics.mse, metrics.prd))
                 yield [kind, name, *errors, *r]
 
-    print_table(["Noise", "Filter", "SNR, dB", "MSE", "PRD", "Amplitude r", "Latency r"], rows())
+    return markdown_table(
+        ["Noise", "Filter", "SNR, dB", "MSE", "PRD", "Amplitude r", "Latency r"], rows()
+    )
 
 
 def sobi_gain():
-    """Lemm et al.: the best source's SNR over that at λ = 0, as the response grows."""
+    """Regularised SOBI
+
+    100 trials of a Gaussian response of size σ, mixed into three channels with alpha, white and 1/f
+    noise. The gain is the best source's SNR at the best λ over that at λ = 0, on the fitted trials.
+    The paper reports about 2.8 at σ = 0.8 and λ ≈ 0.8.
+    """
     mixing = np.array([[0.5, 1, 1, -0.1], [1, 0.1, 1, 1], [0.5, 1, 1, 1]])
     mixing /= np.linalg.norm(mixing, axis=0)
     response, path = (
@@ -91,21 +114,31 @@ def sobi_gain():
             best = np.median(path[gains.argmax(axis=1)])
             yield [f"{sigma:g}", lags, f"{middle:.2f} ({low:.2f} to {high:.2f})", best]
 
-    print_table(["σ", "Lags", "Gain: median (range) of 20 runs", "Best λ"], rows())
+    return markdown_table(["σ", "Lags", "Gain: median (range) of 20 runs", "Best λ"], rows())
 
 
 def wavelet_shares(loaded):
-    """Benchabane et al.: the share of details kept, from 60 trials."""
+    """WaSDe's wavelets
+
+    The share of details kept, from 60 trials.
+    """
     names = ("haar", "coif3", "bior3.15")
     rows = (
         [name, *(f"{erpfast.WaSDe(wavelet=w).fit(x[:60]).share_kept_.mean():.1%}" for w in names)]
         for name, x, _ in loaded
     )
-    print_table(["Recording", *names], rows)
+    return markdown_table(["Recording", *names], rows)
 
 
 def trimmed_protocols(loaded):
-    """Leonowicz et al.: SNR in dB over the plain mean's, with settings tuned on other trials."""
+    """Trimmed estimators
+
+    On each recording's best channel, epochs beyond ±50 µV are dropped, and so is a recording with
+    under 62 left. In the second protocol, alpha noise that peaks at 30 µV is added to a fifth of
+    the epochs. Settings are tuned for SNR on half of the epochs, and judged on 100 draws from the
+    other half. Each cell is the SNR over the plain mean's, in dB: the mean, and the range, over
+    recordings.
+    """
     tuned = ("trimmed", "winsorized", "tl", "tanh")
 
     def cases(with_alpha):
@@ -139,14 +172,19 @@ def trimmed_protocols(loaded):
                 cells = (f"{g.mean():+.2f} ({g.min():+.1f} to {g.max():+.1f})" for g in gains.T)
                 yield ["alpha added" if with_alpha else "clean", n, len(gains), *cells]
 
-    print_table(
+    return markdown_table(
         ["Data", "Trials", "Recordings", "median", *(f"tuned {t}" for t in tuned), "tl, untuned"],
         rows(),
     )
 
 
 def orderings(loaded):
-    """Ivannikov et al.: convergence and ± noise over the plain mean's, from 60 trials."""
+    """The weighted mean and ERPSUB
+
+    From 60 trials, with the paper's settings (total variance, and k = 3), as ratios to the plain
+    mean. MSD is the mean squared change from adding a trial, over trials 11 to 60. ± is the noise
+    left when every other trial is negated.
+    """
     total = partial(erpfast.weighted_mean, variance="total")
     setups = [("mean", None), (total, None), ("mean", erpfast.ERPSUB(n_components=3))]
 
@@ -156,20 +194,64 @@ def orderings(loaded):
         return [name, x.shape[1], *np.divide(msd[1:], msd[0]), *np.divide(noise[1:], noise[0])]
 
     header = ["Recording", "Channels", "MSD: weighted", "MSD: ERPSUB", "±: weighted", "±: ERPSUB"]
-    print_table(header, (row(name, x[:60]) for name, x, _ in loaded))
+    return markdown_table(header, (row(name, x[:60]) for name, x, _ in loaded))
+
+
+def recovery(loaded):
+    """Single trials on real noise
+
+    Each recording's own average is planted in the residuals of up to 200 of its trials, 3 times.
+    {planted}
+    Each cell is the correlation with the planted value: the mean, and the range, over recordings.
+    Amplitude is the window's mean and latency its peak's, on the best channel, after `denoise`. The
+    last row is `single_trials` with no denoiser. The correlations are of ranks, so that a few
+    artifacts do not decide them.
+    """
+
+    def correlations(x, times, rng):
+        response = erpfast.adaptive_mean(x)
+        window, channel = find_response(response, times)
+        epochs, gains, shifts = plant(x[:200], times, response, window, channel, rng)
+        inside, found = (times >= window[0]) & (times <= window[1]), {}
+        for name in ("nothing", "wasde", "easa", "sobi", "erpsub", "wiener"):
+            trials = epochs if name == "nothing" else erpfast.denoise(epochs, name)
+            waves = trials.get_data()[:, channel, inside]
+            found[name] = waves.mean(axis=1), waves.argmax(axis=1)
+        table = erpfast.single_trials(epochs, window, picks=channel, score="pattern")
+        found["the pattern score"] = table.value, table.latency_shift
+        return {
+            (name, kind): pd.Series(values).corr(pd.Series(planted), method="spearman")
+            for name, pair in found.items()
+            for kind, values, planted in zip((0, 1), pair, (gains, shifts), strict=True)
+        }
+
+    rng = np.random.default_rng(0)
+    means = pd.DataFrame(
+        pd.DataFrame([correlations(x, times, rng) for _ in range(3)]).mean()
+        for _, x, times in loaded
+    )
+    cells = {key: f"{r.mean():.2f} ({r.min():.2f} to {r.max():.2f})" for key, r in means.items()}
+    rows = (
+        [name, means[name, 0].count(), cells[name, 0], cells[name, 1]]
+        for name, kind in cells
+        if not kind
+    )
+    return markdown_table(["Filter", "Recordings", "Amplitude", "Latency"], rows)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    recordings.add_arguments(parser, nargs="?")
+    recordings.add_arguments(parser)
     arguments = parser.parse_args()
-    experiments = dict.fromkeys((easa_latencies, wasde_single_trials, sobi_gain), ())
-    if arguments.folder:
-        loaded = list(recordings.load(arguments.folder, arguments.condition))
-        experiments |= dict.fromkeys((wavelet_shares, trimmed_protocols, orderings), (loaded,))
-    for experiment, inputs in experiments.items():
-        print(experiment.__doc__, end="\n\n")
-        experiment(*inputs)
+    loaded = list(recordings.load(arguments.folder, arguments.condition))
+    warnings.simplefilter("ignore")
+    options = "".join(f" --condition '{entry}'" for entry in arguments.condition)
+    parts = [f"From `python bench/papers.py FOLDER{options}`.\n"]
+    simulated = (easa_latencies, wasde_single_trials, sobi_gain)
+    for experiment in (*simulated, wavelet_shares, trimmed_protocols, orderings, recovery):
+        table = experiment() if experiment in simulated else experiment(loaded)
+        parts.append(f"### {inspect.getdoc(experiment).format(planted=PLANTED)}\n\n{table}")
+    write_section("The papers' experiments", "\n".join(parts))
 
 
 if __name__ == "__main__":

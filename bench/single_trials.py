@@ -12,16 +12,20 @@ import numpy as np
 import pandas as pd
 import studies
 from scipy import stats
+from scipy.interpolate import CubicSpline
 from tables import markdown_table, processor, write_section
 
 import erpfast
 from erpfast._core.recording import Recording
 from erpfast._estimate.regression import estimate_slope
 
-N_COLUMNS = 1600  # random columns for each study, shared out among its people
+N_NULL, N_PLANTED = 3000, 600  # random columns for each study, shared out among its people
 LIMITS = 1e-6 * np.array([40, 50, 60, 75, 100, 125, 150, 200, 300, 500, 1000, np.inf])
 FEWEST_KEPT = 8  # trials. A limit that leaves a person fewer is not applied to them.
 ARTIFACT = 500e-6
+RESPONSE, GAIN_SD, SHIFT_SD = 1.25, 0.2, 15
+PLANTED = f"""Its mean in a window of 100 ms around its largest peak is {RESPONSE} times the noise's
+SD there, and it varies by {GAIN_SD:.0%} in amplitude and {SHIFT_SD} ms in latency."""
 
 
 def baselined(person, study):
@@ -54,116 +58,114 @@ def after_rejection(values, spans, design):
         yield np.linalg.lstsq(design[rows], values[rows])[0][-1]
 
 
-def person_slopes(person, study, n_columns, rng):
-    """A row for each random column."""
+def planted_wave(person, study):
+    """A bump whose mean in the window is half the SD of the trials' means there, and that size."""
+    inside = person.within(study.window)
+    values = baselined(person, study)[:, person.channel, inside].mean(axis=1)
+    size = stats.median_abs_deviation(values, scale="normal") / 2
+    wave = np.exp(-2 * ((person.times - np.mean(study.window)) / np.ptp(study.window)) ** 2)
+    return wave * size / wave[inside].mean(), size
+
+
+def random_column(person, rng):
+    """As skewed as reaction times."""
+    return stats.zscore(rng.gamma(4, size=len(person.trials)))
+
+
+def null_slopes(person, study, n_columns, rng):
+    """For each random column: whether it is significant, and the squares of all its slopes."""
     trials, inside = baselined(person, study), person.within(study.window)
     spans = np.ptp(trials, axis=2)
     spans, trials = (spans[:, person.channel], spans.max(axis=1)), trials[:, [person.channel]]
     values = trials[:, 0, inside].mean(axis=1)
-    wave = np.exp(-0.5 * ((person.times - np.mean(study.window)) / np.ptp(study.window) * 2) ** 2)
-    size = stats.median_abs_deviation(values, scale="normal") / 2
-    wave *= size / wave[inside].mean()
     for _ in range(n_columns):
-        column = stats.zscore(rng.gamma(4, size=len(trials)))  # as skewed as reaction times
-        artifacts = np.zeros_like(trials)
+        column = random_column(person, rng)
+        slope, margin = window_slope(trials, person, column, inside)
+        rejected = after_rejection(values, spans, np.c_[person.is_first, ~person.is_first, column])
+        yield [abs(slope) > margin, *np.square([slope, *rejected])]
+
+
+def planted_slopes(person, study, n_columns, rng):
+    """For each random column: the slope kept and covered, without artifacts and with them."""
+    trials, inside = baselined(person, study)[:, [person.channel]], person.within(study.window)
+    wave, size = planted_wave(person, study)
+    for _ in range(n_columns):
+        column, dirty = random_column(person, rng), trials.copy()
         hit = rng.choice(len(trials), round(len(trials) / 10), replace=False)
         peaks = rng.choice(person.times, (len(hit), 1, 1))
-        artifacts[hit] = ARTIFACT * np.exp(-0.5 * ((person.times - peaks) / 0.1) ** 2)
-        row = {}
-        for name, noise in {"clean": trials, "dirty": trials + artifacts}.items():
-            null, null_margin = window_slope(noise, person, column, inside)
-            slope, margin = window_slope(
-                noise + column[:, None, None] * wave, person, column, inside
-            )
-            row[f"kept {name}"] = (slope - null) / size
-            row[f"covered {name}"] = abs(slope - size) <= margin
-            if name == "clean":
-                row |= {"false": abs(null) > null_margin, "robust": null**2}
-        fit = erpfast.regress(trials, {"first": person.is_first, "x": column})
-        covered = (
-            np.abs(fit.coefficients["x"]) <= stats.t.ppf(0.975, len(trials) - 3) * fit.errors["x"]
-        )
-        row["samples"] = covered.mean()
-        design = np.c_[person.is_first, ~person.is_first, column]
-        yield row | dict(enumerate(np.square(list(after_rejection(values, spans, design)))))
+        dirty[hit] += ARTIFACT * np.exp(-0.5 * ((person.times - peaks) / 0.1) ** 2)
+        planted, kept, covered = column[:, None, None] * wave, [], []
+        for noise in (trials, dirty):
+            slope, margin = window_slope(noise + planted, person, column, inside)
+            kept.append((slope - window_slope(noise, person, column, inside)[0]) / size)
+            covered.append(abs(slope - size) <= margin)
+        fit = erpfast.regress(trials + planted, {"first": person.is_first, "x": column})
+        margins = stats.t.ppf(0.975, len(trials) - 3) * fit.errors["x"]
+        yield [*kept, *covered, np.mean(np.abs(fit.coefficients["x"] - wave) <= margins)]
 
 
 def slopes(loaded):
     rows = []
     for name, study, people in loaded:
-        rng, n_columns = np.random.default_rng(0), N_COLUMNS // len(people)
-        means = pd.DataFrame(
-            [pd.DataFrame(person_slopes(p, study, n_columns, rng)).mean() for p in people]
+        rng = np.random.default_rng(0)
+        null, planted = (
+            np.array([np.mean([*find(p, study, n // len(people), rng)], axis=0) for p in people])
+            for find, n in ((null_slopes, N_NULL), (planted_slopes, N_PLANTED))
         )
-        mean, typical = (
-            means.mean(),
-            np.exp(np.log(means[["robust", *range(2 * len(LIMITS))]]).mean()),
-        )
-        gains = (
-            errors[list(range(2 * len(LIMITS)))].min() / errors["robust"] * mean["kept clean"] ** 2
-            for errors in (typical, mean)
-        )
-        shares = ("covered clean", "covered dirty", "samples", "false")
-        rows.append(
-            [
-                name,
-                mean["kept clean"],
-                mean["kept dirty"],
-                *gains,
-                *(f"{mean[s]:.1%}" for s in shares),
-            ]
-        )
+        kept, kept_dirty, *covered = planted.mean(axis=0)
+        typical, pooled = stats.gmean(null[:, 1:]), null[:, 1:].mean(axis=0)
+        gains = (kept**2 * errors[1:].min() / errors[0] for errors in (typical, pooled))
+        shares = (f"{share:.1%}" for share in (*covered, null[:, 0].mean()))
+        rows.append([name, kept, kept_dirty, *gains, *shares])
     header = ["Study", "Slope kept", "With artifacts", "Gain, typical person", "Gain, pooled"]
     header += ["Coverage", "With artifacts", "Of single samples", "False slopes"]
     return f"""
-Each person's own trials are the noise, with {N_COLUMNS} skewed random columns for each study. The
-planted slope is half the noise's SD for each SD of the column. The artifacts are 500 µV blinks in
-a tenth of the trials. Gain is the squared error of least squares over that of `regress`, times the
-square of the slope kept. Least squares gets the best of {2 * len(LIMITS)} rejection rules for that
-study, chosen with hindsight. The typical person's gain is a geometric mean, and the pooled gain a
-ratio of sums. Intervals are 95%, of the window's mean unless they are of single samples.
+### Slopes
+
+Each person's own trials are the noise, and the columns are random and skewed. For each study, about
+{N_PLANTED} get a planted slope of half the noise's SD for each SD of the column, and {N_NULL} get
+none. The artifacts are blinks of 500 µV in a tenth of the trials. Intervals are 95%, and of the
+window's mean unless they are of single samples.
+
+Gain is the squared error of least squares over that of `regress`, times the square of the slope
+kept. Least squares gets the best of {2 * len(LIMITS)} rejection rules for that study, chosen with
+hindsight. The typical person's gain is a geometric mean, and the pooled gain a ratio of sums.
 
 {markdown_table(header, rows)}"""
+
+
+def person_weights(person, study, rng):
+    """The largest gap between a weighted mean and its score, and the slope kept."""
+    trials, (wave, size) = baselined(person, study), planted_wave(person, study)
+    epochs = as_epochs(trials, person.times, person.is_first)
+    window = epochs.times[person.within(study.window)][[0, -1]]
+    options = {"window": tuple(window), "picks": person.channel, "by": "event"}
+    groups = erpfast.single_trials(epochs, **options).groupby("condition")
+    means = pd.Series({name: np.average(g.value, weights=g.weight) for name, g in groups})
+    scores = erpfast.measure(epochs, **options).set_index("condition")
+
+    column, fitted = random_column(person, rng), []
+    design = np.c_[person.is_first, ~person.is_first, column]
+    for planted in (wave, -wave):
+        epochs = as_epochs(trials + column[:, None, None] * planted, person.times, person.is_first)
+        table = erpfast.single_trials(epochs, **options)
+        roots = np.sqrt(table.weight.to_numpy())
+        fitted.append(1e-6 * np.linalg.lstsq(design * roots[:, None], table.value * roots)[0][-1])
+    return (abs(means - scores.value) / scores.sme).max(), (fitted[0] - fitted[1]) / 2 / size
 
 
 def weights(loaded):
-    rows = []
+    rows, rng = [], np.random.default_rng(0)
     for name, study, people in loaded:
-        rng, found = np.random.default_rng(0), []
-        for person in people:
-            trials, inside = baselined(person, study), person.within(study.window)
-            options = {"window": study.window, "picks": person.channel, "by": "event"}
-            epochs = as_epochs(trials, person.times, person.is_first)
-            table = erpfast.single_trials(epochs, **options)
-            scores = erpfast.measure(epochs, **options).set_index("condition")
-            sums = table.assign(part=table.value * table.weight).groupby("condition")
-            gap = (abs(sums.part.sum() / sums.weight.sum() - scores.value) / scores.sme).max()
-
-            column = stats.zscore(rng.gamma(4, size=len(trials)))
-            size = stats.median_abs_deviation(table.value, scale="normal") / 2
-            wave = np.exp(
-                -0.5 * ((person.times - np.mean(study.window)) / np.ptp(study.window) * 2) ** 2
-            )
-            planted = 1e-6 * size * column[:, None, None] * wave / wave[inside].mean()
-            design, fitted = np.c_[person.is_first, ~person.is_first, column], []
-            for sign in (1, -1):
-                epochs = as_epochs(trials + sign * planted, person.times, person.is_first)
-                again = erpfast.single_trials(epochs, **options)
-                roots = np.sqrt(again.weight.to_numpy())
-                fitted.append(np.linalg.lstsq(design * roots[:, None], again.value * roots)[0][-1])
-            centred = table.value - sums.part.transform("sum") / sums.weight.transform("sum")
-            weighted = np.square(table.weight * centred).sum() / table.weight.sum() ** 2
-            plain = np.square(table.value - sums.value.transform("mean")).sum() / len(table) ** 2
-            kept = (fitted[0] - fitted[1]) / 2 / size
-            found.append([gap, kept, np.log(plain / weighted)])
-        gaps, kept, gains = np.transpose(found)
-        rows.append([name, gaps.max(), kept.mean(), np.exp(gains.mean()) * kept.mean() ** 2])
-    header = ["Study", "Largest gap to the score, SMEs", "Slope kept", "Gain over equal weights"]
+        gaps, kept = np.transpose([person_weights(person, study, rng) for person in people])
+        rows.append([name, gaps.max(), kept.mean()])
     return f"""
-The weights of `single_trials`, with the same planted slope fitted by weighted least squares.
-The gain is the typical person's.
+### Weights
 
-{markdown_table(header, rows)}"""
+The largest gap between a condition's weighted mean from `single_trials` and its score, and how much
+of the same planted slope is kept by weighted least squares:
+
+{markdown_table(["Study", "Largest gap, SMEs", "Slope kept"], rows)}"""
 
 
 def mixed_models(folder):
@@ -182,7 +184,9 @@ def mixed_models(folder):
     terms, rows = trials[["unrelated", "rt"]].assign(intercept=1), []
     for name, roots in {"Weighted": trials.weight**0.5, "Unweighted": 1}.items():
         scaled = terms.mul(roots, axis=0)
-        fit = MixedLM(trials.value * roots, scaled, trials.subject, exog_re=scaled).fit(method="powell")
+        fit = MixedLM(trials.value * roots, scaled, trials.subject, exog_re=scaled).fit(
+            method="powell"
+        )
         cells = (
             f"{fit.params[term]:.2f} ± {fit.bse[term]:.2f}, z = {fit.tvalues[term]:.1f}"
             for term in ("unrelated", "rt")
@@ -196,21 +200,16 @@ have a reaction time, at CPz from 300 to 500 ms:
 
 
 def plant(trials, times, response, window, channel, rng):
-    """Return Epochs of real noise and a response that varies, with its gains and shifts in ms.
-
-    The response's mean in the window is 0.75 of the noise's SD there. Its gain has an SD of 30%,
-    and its shift one of 15 ms.
-    """
+    """Return Epochs of real noise and a response that varies, with its gains and shifts in ms."""
     inside = (times >= window[0]) & (times <= window[1])
     noise = (trials - erpfast.adaptive_mean(trials)) * rng.choice([-1, 1], (len(trials), 1, 1))
     size = stats.median_abs_deviation(noise[:, channel, inside].mean(axis=1), scale="normal")
-    response = response * 0.75 * size / response[channel, inside].mean()
-    gains, shifts = rng.normal(1, 0.3, len(trials)), rng.normal(0, 15, len(trials))
-    places = np.clip(np.interp(times - shifts[:, None] / 1e3, times, range(len(times))), 0, None)
-    before = np.minimum(places.astype(int), len(times) - 2)
-    part = places - before
-    moved = (response[:, before] * (1 - part) + response[:, before + 1] * part).swapaxes(0, 1)
-    return as_epochs(noise + gains[:, None, None] * moved, times), gains, shifts
+    response = response * RESPONSE * size / response[channel, inside].mean()
+    gains, shifts = rng.normal(1, GAIN_SD, len(trials)), rng.normal(0, SHIFT_SD, len(trials))
+    moved = CubicSpline(times, response, axis=1)(
+        np.clip(times - shifts[:, None] / 1e3, *times[[0, -1]])
+    )
+    return as_epochs(noise + gains[:, None, None] * moved.swapaxes(0, 1), times), gains, shifts
 
 
 def find_response(average, times):
@@ -233,17 +232,18 @@ def patterns(loaded):
                 erpfast.single_trials(epochs, window, picks=channel, score=score)
                 for score in ("mean_amplitude", "pattern")
             )
-            found.append([table.value.corr(pd.Series(gains)) for table in tables])
+            found.append([table.value.corr(pd.Series(gains), "spearman") for table in tables])
         scored = pd.DataFrame(found).dropna()
         mean, pattern = scored.mean()
         counts = f"{len(scored)} of {len(people)}"
         rows.append([name, everyone[0].shape[1], counts, mean, pattern, pattern / mean])
     header = ["Study", "Channels", "People with a score", "Window mean", "Pattern", "Ratio"]
     return f"""
-The correlation of each score with a planted amplitude. The study's grand average is planted in each
-person's residuals, at 0.75 of the noise's SD in a window of 100 ms around its largest peak.
-It varies by 30% in amplitude and 15 ms in latency. People whose held-out t is under 10 get no
-score, and are left out of both columns.
+### The pattern score
+
+The rank correlation of each score with a planted amplitude. The study's grand average is planted in
+each person's residuals. {PLANTED}
+People whose held-out t is under 10 get no pattern score, and are left out of both columns.
 
 {markdown_table(header, rows)}"""
 
@@ -260,6 +260,8 @@ def speed():
         seconds[run, index] = time.perf_counter() - start
     ours, adaptive = np.median(seconds, axis=0)
     return f"""
+### Speed
+
 At (200, 64, 256), `regress` with three terms and their errors takes {1e3 * ours:.0f} ms, which is
 {ours / adaptive:.1f} times one `adaptive_mean`, on {processor()}.
 """
