@@ -55,7 +55,7 @@ def test_a_refit_comes_to_the_same_tests(rng):
 def test_the_trimmed_mean_of_one_sample_gets_yuens_test(rng):
     first, second = (x[:, 30] for x in np.split(simulate.noise((100, 60), 100), [40]))
     first = 0.5 + 2 * first
-    waves = (np.tile(x[:, None], 60) for x in (first, second))
+    waves = (np.outer(x, TIMES >= 0) for x in (first, second))
     row = contrast_table(*waves, method="trimmed").iloc[2]
     yuen = stats.ttest_ind(first, second, equal_var=False, trim=0.2)
     low, high = yuen.confidence_interval()
@@ -64,30 +64,42 @@ def test_the_trimmed_mean_of_one_sample_gets_yuens_test(rng):
     assert row.p == pytest.approx(yuen.pvalue, rel=0.1)
 
 
-@pytest.mark.parametrize("score", ["peak_amplitude", "peak_latency", "area_latency"])
-def test_other_scores_get_an_interval_that_holds_but_no_p(rng, score):
+@pytest.mark.parametrize(
+    ("score", "truth", "most"),
+    [
+        ("peak_amplitude", 10, 1),  # these two allow for the bias of noise, and so are wide
+        ("onset_latency", 250 - 40 * np.sqrt(2 * np.log(2)), 1),
+        ("peak_latency", 250, 0.985),
+        ("area_latency", 250, 0.985),
+    ],
+)
+def test_other_scores_get_an_interval_that_holds_but_no_p(rng, score, truth, most):
     response = simulate.peaks(TIMES, 0.25, 0.04, 10)
     shapes = simulate.peaks(TIMES, 0.25, 0.04, 1)[0], np.gradient(response[0])
-    truth = 10 if score == "peak_amplitude" else 250
-
-    def holds():
-        trials = response + rng.standard_normal((12, 2)) @ np.array(shapes)
-        row = measure(as_epochs(trials), WINDOW, picks=[0], score=score, n_boot=300).iloc[0]
-        assert np.isnan(row.p)
-        return row.ci_low <= truth <= row.ci_high
-
-    assert 0.92 < np.mean([holds() for _ in range(250)]) < 0.985
+    epochs = as_epochs(response + rng.standard_normal((12 * 250, 2)) @ np.array(shapes))
+    options = {"score": score, "n_boot": 300, "method": "tl", "by": np.arange(12 * 250) // 12}
+    table = measure(epochs, WINDOW, picks=[0], **options)
+    assert table.p.isna().all()
+    assert 0.92 < np.mean((table.ci_low <= truth) & (truth <= table.ci_high)) <= most
 
 
 @pytest.mark.parametrize(("polarity", "sign"), [("positive", 1), ("negative", -1)])
-def test_a_peak_that_stays_in_place_gets_students_interval(rng, polarity, sign):
+def test_a_peak_that_stays_in_place_gets_about_students_interval(rng, polarity, sign):
+    """The band's width comes from 1,000 random flips of only 10 trials."""
     heights = sign * (20 + rng.standard_normal(10))
     epochs = as_epochs(heights[:, None] * simulate.peaks(TIMES, 0.25, 0.04, 1))
-    options = {"score": "peak_amplitude", "polarity": polarity, "method": "mean", "n_boot": 20_000}
+    options = {"score": "peak_amplitude", "polarity": polarity, "method": "mean"}
     row = measure(epochs, WINDOW, picks=[0], **options).iloc[0]
     low, high = stats.ttest_1samp(heights, 0).confidence_interval()
-    assert row.value - row.ci_low == pytest.approx((high - low) / 2, rel=0.02)
+    assert 1 - 1e-9 < (row.ci_high - row.ci_low) / (high - low) < 1.1
     assert row.ci_high + row.ci_low == pytest.approx(low + high)
+
+
+def test_the_peak_of_pure_noise_is_not_shown_to_differ_from_zero(rng):
+    epochs, by = as_epochs(simulate.noise((3000, 60), 100, random_state=rng)), np.arange(3000) // 30
+    table = measure(epochs, WINDOW, picks=[0], score="peak_amplitude", by=by, n_boot=50)
+    assert (table.value > 0).mean() > 0.9
+    assert (table.ci_low > 0).mean() <= 0.06
 
 
 def test_trials_without_weight_give_no_degrees_of_freedom(rng):

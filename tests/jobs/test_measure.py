@@ -2,6 +2,7 @@ import mne
 import numpy as np
 import pytest
 from helpers import assert_close, make_epochs
+from scipy import stats
 
 import erpfast
 from erpfast import measure, simulate
@@ -41,14 +42,33 @@ def test_latencies_lie_between_samples():
         ([-1, -2, -1], "area_latency", "polarity"),
         ([-2, -1, -2], "onset_latency", "polarity"),
         ([3, 4, 1], "onset_latency", "before the window"),
-        ([1, np.nan, 1], "mean_amplitude", "NaN"),
-        ([1, np.nan, 1], "peak_latency", "NaN"),
     ],
 )
 def test_a_flag_instead_of_a_plausible_value(values, score, flag):
     row = score_of(values, score)
     assert flag in row.flag
     assert np.isnan([row.value, row.sme]).all()
+
+
+@pytest.mark.parametrize("score", ["mean_amplitude", "peak_latency"])
+def test_nan_is_refused_or_flagged(score):
+    with pytest.raises(ValueError, match="NaN at trial 0"):
+        score_of([1, np.nan, 1], score)
+    row = score_of([1, np.nan, 1], score, method="tl")
+    assert "NaN" in row.flag
+    assert np.isnan([row.value, row.sme]).all()
+
+
+def test_a_fraction_and_weights_on_channels(rng):
+    assert score_of([2, 2, 2, 2, 2], "area_latency", fraction=0.25).value == pytest.approx(100)
+    assert score_of([0, 4, 8, 0], "onset_latency", fraction=0.25).value == pytest.approx(50)
+    with pytest.raises(ValueError, match="fraction is for"):
+        score_of([0, 1, 0], "peak_latency", fraction=0.25)
+    epochs = make_epochs(rng)
+    row = measure(epochs, (0.1, 0.3), picks={"Ch1": 1, "Ch2": -1}, method="mean").iloc[0]
+    trials = epochs.copy().crop(0.1, 0.3).get_data(["Ch1", "Ch2"]).mean(axis=2) @ [1e6, -1e6]
+    expected = stats.ttest_1samp(trials, 0)
+    assert_close([row.value, row.p], [trials.mean(), expected.pvalue])
 
 
 def test_a_peak_amplitude_on_the_edge_is_given_and_flagged():
@@ -163,8 +183,8 @@ def test_units_and_bad_channels(rng):
         row = measure(epochs, (0.1, 0.3), picks=picks, method="mean", n_boot=0).iloc[0]
         assert (row.value, row.unit) == (pytest.approx(expected[0]), expected[1])
         assert np.isnan(row.sme)
-    with pytest.warns(RuntimeWarning, match="marked as bad: Ch0"):
-        measure(epochs, (0.1, 0.3), picks="Ch0", n_boot=0)
+    with pytest.warns(RuntimeWarning, match="never used: Ch0"):
+        assert measure(epochs, (0.1, 0.3), picks="Ch0", n_boot=0).value.isna().all()
     with pytest.raises(ValueError, match="of one type"):
         measure(epochs, (0.1, 0.3), picks=["Ch1", "Ch3"])
 
@@ -204,7 +224,8 @@ def test_errors(rng, options, message):
 
 def test_a_contrast_pools_events_by_tag_as_mne_does(rng):
     epochs = make_epochs(rng, names=["aud/l", "aud/r", "vis/l", "vis/r", "catch"])
-    table = measure(epochs, (0.3, 0.5), picks="Ch1", contrast=("aud", "vis"), n_boot=0)
+    options = {"picks": "Ch1", "n_boot": 0, "method": "tl"}  # which takes each condition alone
+    table = measure(epochs, (0.3, 0.5), contrast=("aud", "vis"), **options)
     assert table.condition.tolist() == [
         "aud",
         "vis",
@@ -212,7 +233,7 @@ def test_a_contrast_pools_events_by_tag_as_mne_does(rng):
         *list(epochs.event_id)[:4],
         "aud - vis",
     ]
-    alone = [measure(epochs[tag], (0.3, 0.5), picks="Ch1", n_boot=0) for tag in ("aud", "vis")]
+    alone = [measure(epochs[tag], (0.3, 0.5), **options) for tag in ("aud", "vis")]
     assert table.value[7] == pytest.approx(alone[0].value[0] - alone[1].value[0])
     with pytest.raises(ValueError, match="two different conditions"):
         measure(epochs, (0.3, 0.5), picks="Ch1", contrast=("aud", "l"))
@@ -227,8 +248,12 @@ def test_pooling_neither_counts_a_trial_twice_nor_splits_a_denoisers_conditions(
 
     alone = values(method="adaptive", by="event")
     assert_close(values(method="adaptive", contrast=("aud", "vis"))[alone.index], alone, 1e-6)
-    pooled = values(denoiser="easa", by=np.resize(["aud", "aud", "vis", "vis/error"], 40))
-    assert_close(values(denoiser="easa", contrast=("aud", "vis"))[pooled.index], pooled, 1e-9)
+    pooled = values(
+        method="tl", denoiser="easa", by=np.resize(["aud", "aud", "vis", "vis/error"], 40)
+    )
+    assert_close(
+        values(method="tl", denoiser="easa", contrast=("aud", "vis"))[pooled.index], pooled, 1e-9
+    )
 
 
 def test_an_event_s_whole_name_pools_nothing(rng):
@@ -240,6 +265,7 @@ def test_an_event_s_whole_name_pools_nothing(rng):
 def test_a_bad_channel_is_flagged(rng):
     epochs = make_epochs(rng)
     epochs.info["bads"] = ["Ch2"]
-    with pytest.warns(RuntimeWarning, match="marked as bad: Ch2"):
+    with pytest.warns(RuntimeWarning, match="never used: Ch2"):
         table = measure(epochs, (0.3, 0.5), picks=["Ch1", "Ch2"], n_boot=0)
-    assert table.flag[0] == "includes a channel marked as bad"
+    assert table.flag[0] == "without Ch2 (bad or missing)"
+    assert table.value[0] == measure(epochs, (0.3, 0.5), picks="Ch1", n_boot=0).value[0]

@@ -14,13 +14,13 @@ from erpfast.stats import permutation_test
 
 # O'Brien and Kaiser (1985), Psychological Bulletin 97, table 7: 3 phases of 5 hours, a digit each.
 PUBLISHED_SCORES = """
-    control M 124213253223244  control M 445342235345641  control M 565774575476976
-    control F 547542235344534  control F 346436786343643  A M 7879999a899ab96
-    A M 55645778a889b98        A F 235322486566756        A F 334644564154754
-    B M 445346768888978        B M 334235475456865        B M 678639ab9687a87
-    B F 5568646686778a8        B F 223125675267863        B F 223446679777867
+    control M 124213253223244   control M 445342235345641   control M 565774575476976
+    control F 547542235344534   control F 346436786343643   A M 7879999a899ab96
+    A M 55645778a889b98         A F 235322486566756         A F 334644564154754
+    B M 445346768888978         B M 334235475456865         B M 678639ab9687a87
+    B F 5568646686778a8         B F 223125675267863         B F 223446679777867
     B F 457547786778a87
-""".split()
+"""
 # F, df1, df2 and p, of type III with Greenhouse and Geisser's correction, as R's afex gives them.
 PUBLISHED_TESTS = {
     "treatment": (3.94, 2, 10, 0.055),
@@ -47,7 +47,7 @@ def every_test(values, design, rng):
 
 
 def test_a_published_mixed_design(rng):
-    treatment, gender, digits = (PUBLISHED_SCORES[start::3] for start in range(3))
+    treatment, gender, digits = (PUBLISHED_SCORES.split()[start::3] for start in range(3))
     values = np.array([[int(digit, 16) for digit in person] for person in digits], float)
     within = {"phase": ["pre", "post", "later"], "hour": list("12345")}
     design = Design.of(16, within, {"treatment": treatment, "gender": gender}, {})

@@ -14,6 +14,7 @@ from .._core.estimate import Estimate
 from .._core.region import Region
 from .._core.types import Array, Polarity, Window
 from .._stats.bands import half_width
+from .._stats.comparable import N_DRAWS, Excerpt
 from .._stats.intervals import critical_t, percentile_interval, two_sided_p
 from .._stats.resampling import SamplingDistribution, with_bootstraps
 from .._stats.scores import FLAGS, HALF, SCORES, ScoreKind
@@ -67,6 +68,11 @@ class Question:
         values, codes = self.kind(waves, self.times, self.sign, self.fraction)
         return values * (_MS_PER_SECOND if self.kind.is_latency else self.region.scale), codes
 
+    def excerpt(self, wave: Array, noise: Array) -> Excerpt:
+        scale, times = self.region.scale, _MS_PER_SECOND * self.times
+        noise = (scale * noise).astype(np.float32)  # it is kept for every person and wave
+        return Excerpt(self.score, self.sign, self.fraction, times, scale * wave, noise)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Score:
@@ -85,6 +91,7 @@ class Score:
     mean_error: float = math.nan  # of the mean amplitude in the window, whatever the score
     degrees_of_freedom: float = math.nan
     bootstraps: Array = field(default_factory=lambda: np.empty(0))  # of the score
+    excerpt: Excerpt | None = None  # of a peak or a latency, for comparisons between people
 
     def as_row(self) -> dict[str, object]:
         """The columns that `measure` returns."""
@@ -179,6 +186,7 @@ def subtract_scores(first: Score, second: Score) -> Score:
     difference = replace(
         first,
         score=DIFFERENCE,
+        excerpt=None,
         value=value,
         flags=(*first.flags, *second.flags),
         **dict.fromkeys(("sme", "ci_low", "ci_high", "p"), math.nan),  # type: ignore[arg-type]
@@ -221,12 +229,23 @@ def _score(
         method=", ".join(dict.fromkeys(estimate.methods[index] for index in weights)),
     )
     flags = []
+    distribution = window.distribution if counts.min() > 1 else None
+    if distribution is not None:
+        (mean_error,), _ = distribution.of_mean().standard_error(group_weights)
+        freedom = float(np.median(distribution.standard_error(group_weights)[1]))
+        mean_error *= question.region.scale
+        score = replace(score, mean_error=float(mean_error), degrees_of_freedom=freedom)
+    if not question.kind.is_linear and np.isfinite(wave).all():
+        noise = np.empty((0, len(wave)))
+        if distribution is not None:  # a bootstrap of n trials has (n - 1) / n of their variance
+            noise = distribution.drawn(group_weights)[:N_DRAWS] * math.sqrt(1 + 1 / freedom)
+        score = replace(score, excerpt=question.excerpt(wave, noise))
     if math.isnan(score.value):
         pass
     elif counts.min() == 1:
         flags.append("one trial, so no error")
-    elif window.distribution is not None:
-        score = _with_errors(score, question, wave, window.distribution, group_weights)
+    elif distribution is not None:
+        score = _with_errors(score, question, wave, distribution, group_weights)
         if counts.min() < FEW_TRIALS:
             flags.append(f"the error rests on few trials ({counts.min()})")
     if left_out := question.region.left_out:
@@ -247,10 +266,7 @@ def _with_errors(
     distribution: SamplingDistribution,
     weights: Array,
 ) -> Score:
-    kind, scale = question.kind, question.region.scale
-    (mean_error,), _ = distribution.of_mean().standard_error(weights)
-    freedom = float(np.median(distribution.standard_error(weights)[1]))
-    score = replace(score, mean_error=scale * float(mean_error), degrees_of_freedom=freedom)
+    kind, scale, freedom = question.kind, question.region.scale, score.degrees_of_freedom
     if kind.is_linear:
         drawn = score.value + scale * distribution.drawn(weights)[:, 0]
         score = replace(score, sme=_deviation(drawn), bootstraps=drawn)

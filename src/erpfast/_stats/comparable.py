@@ -17,7 +17,8 @@ from .scores import SCORES
 
 JACKKNIFE, MATCHED_NOISE = "jackknife", "matched noise"
 N_DRAWS = 32  # of a person's noise. Each is added with both signs.
-_JACKKNIFED = ("area_latency", "onset_latency")  # a peak's latency jumps, which the jackknife misses
+# A peak's latency and an onset jump between the waves' wiggles, which the jackknife misses.
+JACKKNIFED_SCORE = "area_latency"
 
 
 @dataclass(frozen=True)
@@ -44,14 +45,12 @@ class Excerpt:
 
     def with_noise(self, amount: float) -> float:
         """The mean score with so much of its own noise added."""
-        added = amount * np.concatenate([self.noise, -self.noise]) if amount else np.zeros((1, 1))
-        scores = self.evaluate(self.wave + added)
+        waves = self.wave[None]
+        if amount and len(self.noise):
+            waves = waves + amount * np.concatenate([self.noise, -self.noise])
+        scores = self.evaluate(waves)
         found = scores[~np.isnan(scores)]
         return float(found.mean()) if len(found) else np.nan
-
-
-def is_jackknifed(score: str) -> bool:
-    return score in _JACKKNIFED
 
 
 def jackknifed(excerpts: Sequence[Sequence[Excerpt]], design: Design) -> Array:
@@ -80,7 +79,8 @@ def with_matched_noise(excerpts: Sequence[Sequence[Excerpt]], design: Design) ->
     """
     levels = np.array([[excerpt.noise_level for excerpt in row] for row in excerpts])
     amounts = np.zeros(levels.shape)
-    if levels.all():
+    if levels.any():
+        levels[levels == 0] = levels.max()  # one trial has no known noise, and is the noisiest
         basis = np.linalg.qr(design.matrix)[0]
         fitted = basis @ (basis.T @ np.log(levels))
         amounts = np.sqrt(np.expm1(2 * (fitted.max() - fitted)))
