@@ -13,7 +13,7 @@ from file_writers import write_table
 
 import erpfast
 from erpfast._cli import main
-from erpfast._group.study_file.schema import KEYS, StudyFile
+from erpfast._study.settings import KEYS, Settings
 
 ROOT = Path(__file__).parents[1]
 BLOCK = re.compile(r"```(python|console|toml)\n(.*?)```", re.DOTALL)
@@ -69,7 +69,7 @@ def test_examples(page, user_files):
             with Path("study.toml").open("a", encoding="utf-8") as file:
                 file.write(code)
         else:
-            StudyFile.model_validate(tomllib.loads(code))
+            Settings.model_validate(tomllib.loads(code))
 
 
 def test_the_api_page_lists_every_name():
@@ -81,7 +81,7 @@ def test_the_api_page_lists_every_name():
 
 def test_the_study_page_lists_every_key():
     page = (ROOT / "docs" / "study.md").read_text("utf-8")
-    keys = {key for part in KEYS.values() for key in part.model_fields}
+    keys = {key for names in KEYS.values() for key in names}
     assert {key for key in keys if not re.search(rf"`\[?{key}[`.\] ]", page)} == set()
 
 

@@ -74,14 +74,13 @@ PUBLIC = {
 LAYERS = [
     "__main__",
     "_cli",
-    "_run",
     "plot",
     "stats",
     "metrics",
-    "simulate",
-    "_report",
-    "_group",
     "_api",
+    "_report",
+    "_study",
+    "simulate",
     "_clean",
     "_read",
     "_estimate",
@@ -140,7 +139,7 @@ def test_importing_loads_nothing_heavy():
     assert not {"scipy", "mne", "pandas", "matplotlib", "pywt", "sklearn", "tqdm"} & {
         *loaded.split()
     }
-    assert "erpfast._group" not in loaded
+    assert "erpfast._study" not in loaded
 
 
 def test_arrays_need_only_the_required_dependencies():

@@ -10,10 +10,10 @@ from helpers import assert_close, make_epochs
 
 import erpfast
 from erpfast._cli import main
-from erpfast._group.file_names import output_names
-from erpfast._group.plan import Subject
-from erpfast._group.subject import own_seed
-from erpfast._group.writing import whole_file
+from erpfast._study.file_names import output_names
+from erpfast._study.plan import Subject
+from erpfast._study.subject import subject_seed
+from erpfast._study.writing import whole_file
 
 MEASURE = ["--measure", "P3:mean_amplitude:0.3:0.5:ch1,CH2"]
 
@@ -53,6 +53,7 @@ def test_a_study_gives_what_the_library_gives(rng, tmp_path, capsys):
     assert "Averaged 2 of 2 files" in capsys.readouterr().out
     written = {path.name for path in (tmp_path / "out").iterdir()}
     assert written == {
+        ".erpfast",
         "s0-ave.fif",
         "s1-ave.fif",
         "grand-average-ave.fif",
@@ -66,7 +67,7 @@ def test_a_study_gives_what_the_library_gives(rng, tmp_path, capsys):
     assert [(e.comment, e.nave) for e in evokeds] == [("a", 15), ("b", 15), ("b - a", 8)]
     assert_close([e.data for e in evokeds], [a, b, b - a], 1e-6)
     table = pd.read_csv(tmp_path / "out" / "measures.csv").query("file == 's1' and measure == 'P3'")
-    stream = np.random.default_rng(own_seed(Subject("s1", "s1"), 0))
+    stream = np.random.default_rng(subject_seed(Subject("s1", "s1"), 0))
     resampling = {"n_boot": 30, "random_state": stream}
     expected = erpfast.measure(
         people[1], (0.3, 0.5), picks=[1, 2], contrast=("b", "a"), **resampling, **same
@@ -98,11 +99,11 @@ def test_the_grand_average_weights_people_equally_by_channel_name(rng, tmp_path,
     files = [save(e, tmp_path / f"{i}-epo.fif") for i, e in enumerate([first, second, odd])]
     assert run("average", *files, "-o", tmp_path, "--no-report") == 0
     grand = mne.read_evokeds(tmp_path / "grand-average-ave.fif", "a")
-    assert_close(grand.data[:, 0] * 1e6, [3, 1, 2, 2, 2], 1e-6)
+    assert_close(grand.data[:, 0] * 1e6, [3, 1, 2, 2, 2, 1], 1e-6)
     assert (grand.nave, grand.info["bads"]) == (2, [])
     shown = capsys.readouterr().err
-    assert "2-epo.fif: left out of the grand average" in shown
-    assert "some files lack: Ch5" in shown
+    assert "2: left out of the grand average" in shown
+    assert "on Ch5, the grand average is of only the people who have them" in shown
 
 
 def test_bad_files_are_reported_and_the_rest_finish(rng, tmp_path, capsys):
@@ -113,16 +114,16 @@ def test_bad_files_are_reported_and_the_rest_finish(rng, tmp_path, capsys):
     causes = {
         "cut": "truncated",
         "none": "no such file",
-        "short": "unknown channel 'CH2'",
     }
-    files = [*(tmp_path / f"{name}-epo.fif" for name in [*causes, "lone"]), good]
+    files = [*(tmp_path / f"{name}-epo.fif" for name in [*causes, "short", "lone"]), good]
     assert run("average", *files, "-o", tmp_path / "out", *MEASURE, "--contrast", "a", "b") == 1
     errors = [line for line in capsys.readouterr().err.splitlines() if "error:" in line]
     for line, (name, cause) in zip(errors, causes.items(), strict=True):
-        assert f"{name}-epo.fif: " in line
+        assert f"{name}: " in line
         assert cause in line
     table = pd.read_csv(tmp_path / "out" / "measures.csv").set_index(["file", "condition"])
-    assert set(table.index.get_level_values("file")) == {"good", "lone"}
+    assert set(table.index.get_level_values("file")) == {"good", "short", "lone"}
+    assert table.flag["short", "a"] == "without CH2 (bad or missing)"
     assert np.isnan(table.value["lone", "a - b"])
     assert table.flag["lone", "a - b"] == "no trials of b"
     assert "Files that failed" in (tmp_path / "out" / "report.html").read_text("utf-8")
@@ -148,7 +149,7 @@ def test_a_file_given_twice_counts_once(rng, tmp_path):
     file = save(make_epochs(rng), tmp_path / "in" / "x-epo.fif")
     again = file.parent / ".." / "in" / file.name
     assert run("average", file, again, "-o", tmp_path / "out", "--no-report") == 0
-    assert [path.name for path in (tmp_path / "out").iterdir()] == ["x-ave.fif"]
+    assert [path.name for path in (tmp_path / "out").glob("[!.]*")] == ["x-ave.fif"]
 
 
 @pytest.mark.parametrize("naming", ["neuromag", "bids"])
@@ -182,7 +183,7 @@ def test_a_missing_label_does_not_rename_conditions(rng, tmp_path, capsys):
     grand = mne.read_evokeds(tmp_path / "grand-average-ave.fif")
     assert {e.comment: e.nave for e in grand} == {"1": 2, "2": 2, "3": 1, "1 - 2": 2}
     assert set(pd.read_csv(tmp_path / "measures.csv").condition) == {"1", "2", "3", "1 - 2"}
-    assert "only some of 2 files have the conditions 3 (1)" in capsys.readouterr().err
+    assert "only some of the 2 people are in the grand average of 3 (1)" in capsys.readouterr().err
 
 
 def test_condition_names_stay_plain_text(rng, tmp_path):
@@ -254,7 +255,7 @@ def test_compare(rng, tmp_path, capsys):
     assert run("compare", file, "--trials", 50) == 1
     assert "got --trials=50" in capsys.readouterr().err
     assert run("compare", file, "--picks", "Oz") == 1
-    assert "x-epo.fif: picks has the unknown channel 'Oz'" in capsys.readouterr().err
+    assert "x: --picks has channels that are bad or missing: Oz" in capsys.readouterr().err
 
 
 def test_demo(tmp_path, capsys, monkeypatch):

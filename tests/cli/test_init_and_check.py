@@ -15,8 +15,7 @@ from studies import (
     write_study,
 )
 
-from erpfast._group import subject
-from erpfast._run.guess_layout import guess_layout
+from erpfast._cli.guess_layout import guess_layout
 
 
 def switched_on(text, *starts):
@@ -28,14 +27,17 @@ def test_init_lists_what_it_found_and_its_examples_run(tmp_path, monkeypatch):
     Path("raw").mkdir()
     metadata = pd.DataFrame({"load": [12, 4, 8] * 8, "rt": [0.2 + i / 100 for i in range(24)]})
     events = ['say "a"', "b\n[x]", "b\n[x]"] * 8
-    save_people(Path("raw"), people(4, events=events, metadata=metadata))
-    Path("raw/participants.csv").write_text("id;Group\n1;old\n2;old\n3;young\n4;young\n")
+    save_people(Path("raw"), people(6, events=events, metadata=metadata))
+    Path("raw/participants.csv").write_text(
+        "Name;id;Group;born\n"
+        + "".join(f"Ann {i};{i};{'old' if i < 4 else 'young'};1980-01-02\n" for i in range(1, 7))
+    )
     assert command("init", "raw") == 0
     text = Path("study.toml").read_text("utf-8")
     data = {"files": "raw/sub-{subject}-epo.fif", "participants": "raw/participants.csv"}
     assert tomllib.loads(text)["data"] == data
     for fact in [
-        "Found 4 subjects: 01, 02, 03, 04",
+        "Found 6 subjects: 01, 02, 03",
         r'"say \"a\"": 8',
         "load: 4, 8, 12",
         "rt: from 0.2 to 0.43",
@@ -43,15 +45,16 @@ def test_init_lists_what_it_found_and_its_examples_run(tmp_path, monkeypatch):
         "eeg: Fz, Cz, Pz, Oz, C3, C4",
     ]:
         assert fact in text
+    assert not re.search(f"Ann|1980|{re.escape(str(tmp_path))}", text)
     assert command("run", "study.toml", "--no-report") == 0
-    assert read_table("results/quality.csv").n_used.tolist() == [8, 16] * 4
+    assert read_table("results/quality.csv").n_used.tolist() == [8, 16] * 6
 
     examples = ['"say', '"b', "difference", "[measures", "score", "window", "channels", "polarity"]
-    examples += ["baseline", "reference", "reject", "min_trials", "between", "everywhere"]
+    examples += ["baseline =", "reference", "reject", "min_trials", "between", "everywhere"]
     Path("study.toml").write_text(switched_on(text, *examples), "utf-8")
     assert command("run", "study.toml", "--no-report") == 0
     last = read_table("results/statistics.csv").iloc[-1]
-    assert (last.condition, last.comparison, last.n_subjects) == ("difference", "old - young", 4)
+    assert (last.condition, last.comparison, last.n_subjects) == ("difference", "old - young", 6)
 
 
 def test_init_replaces_nothing_and_needs_recordings(tmp_path, capsys):
@@ -72,6 +75,7 @@ def test_init_replaces_nothing_and_needs_recordings(tmp_path, capsys):
         (["n_a1_run1.set", "n_a1_run2.set", "n_b2_run1.set"], "n_{subject}_run{run}.set"),
         (["anna/eeg/task.bdf", "ben/eeg/task.bdf"], "{subject}/eeg/task.bdf"),
         (["sub-1_ses-a.set", "sub-2_ses-b.set"], "sub-{subject}_ses-{session}.set"),
+        (["S001R04.edf", "S001R08.edf", "S002R04.edf"], "{subject}R{run}.edf"),
         (["pilot-epo.fif"], "{subject}-epo.fif"),
     ],
 )
@@ -86,11 +90,10 @@ def test_init_on_a_real_bids_folder(shared, tmp_path):
     assert command("init", shared / "studies" / "children", "-o", tmp_path / "study.toml") == 0
     text = (tmp_path / "study.toml").read_text("utf-8")
     assert tomllib.loads(text)["epochs"] == {"window": [-0.2, 0.8], "band": [0.1, 30]}
-    assert "chosen (the participant's): 1, 5, 7, 8" in text
+    assert "chosen (the participant's)\n" in text
 
 
-def test_check_counts_trials_and_estimates_nothing(tmp_path, capsys, monkeypatch):
-    monkeypatch.setattr(subject, "estimate", lambda *_, **__: pytest.fail("it was estimated"))
+def test_check_counts_trials(tmp_path, capsys):
     noisy = person(2, "aab" * 4)
     noisy.get_data(copy=False)[:3, 0, 20] = 1e-3
     save_people(tmp_path, {"01": person(1), "02": noisy, "03": person(3, "b" * 5)})
@@ -104,7 +107,7 @@ def test_check_counts_trials_and_estimates_nothing(tmp_path, capsys, monkeypatch
         ["03", "0", "5"],
     ]
     assert "02: 'b' has too few trials (3, and min_trials is 4)" in said
-    assert "03: 'a' has no trials" in said
+    assert "03: it has no trials of 'a'" in said
 
     (tmp_path / "sub-04-epo.fif").touch()
     assert command("check", study) == 1

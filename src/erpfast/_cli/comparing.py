@@ -9,10 +9,11 @@ from .._api.compare import COLUMNS, compare_methods
 from .._core.flags import Flag, collecting_flags, raise_flags
 from .._mne.picks import name_region
 from .._stats.group_tests import t_test
-from .._study.analysis import settle
+from .._study.cache import NO_CACHE
 from .._study.group import FAILED, merge_flags
 from .._study.plan import Plan
 from .._study.selection import select_trials
+from .._study.settling import settle
 from .._study.subject import Task, describe_failure, read_and_clean
 
 MOST_PEOPLE = 12  # each takes some 600 estimates
@@ -22,9 +23,9 @@ def compare_on(
     plan: Plan, picks: list[str] | None, n_trials: int | None
 ) -> tuple[pd.DataFrame, int]:
     """Return the table of `erpfast.compare`, and the number of people whom it pools."""
-    tasks, _, failures = settle(plan, keeps_files_open=len(plan.subjects) == 1)
+    everyone, failures = settle(plan, NO_CACHE, keeps_files_open=len(plan.subjects) == 1)
     tables, flags = [], [Flag(FAILED, cause, subject.title) for subject, cause in failures]
-    for task in tasks[:: -(-len(tasks) // MOST_PEOPLE)]:
+    for task, *_ in everyone[:: -(-len(everyone) // MOST_PEOPLE)]:
         with collecting_flags() as raised:
             try:
                 tables.append(_compare_one(task, picks, n_trials))

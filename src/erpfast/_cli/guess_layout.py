@@ -12,7 +12,7 @@ from .._read.formats import is_recording
 from .._read.inputs import first_parts
 from .._study.study_file import relative_path
 
-_RUN = re.compile(r"(?<![a-z])(run[-_]?)\d+", re.IGNORECASE)
+_RUN = re.compile(r"(?<![a-z])(run[-_]?|(?<=\d)r)\d+", re.IGNORECASE)
 _SESSION = re.compile(r"(?<![a-z])(ses(?:sion)?[-_])[a-z0-9]+", re.IGNORECASE)
 _SUBJECT = re.compile(r"(?<![a-z])(sub-)[a-z0-9]+", re.IGNORECASE)
 _TABLES = ("participants.tsv", "participants.csv", "people.csv", "subjects.csv")
@@ -90,7 +90,7 @@ def _common(names: Sequence[str]) -> str:
         return names[0]
     start = re.sub(r"[^\W_]+$", "", _shared_start(names))
     backwards = _shared_start([name[len(start) :][::-1] for name in names])
-    end = re.sub(r"^[^\W_]+", "", backwards[::-1])
+    end = re.sub(r"(?i)^[^\W_]*?(?=r(un)?\{run\}|[\W_]|$)", "", backwards[::-1], count=1)
     return f"{start}*{end}"
 
 

@@ -4,7 +4,7 @@ import platform
 
 from .. import _kernels
 
-VERSION = "0.2.0"
+VERSION = "0.3.0"
 
 
 def show_config() -> None:

@@ -1,17 +1,14 @@
 """Keep each person's inventory, cleaned trials and results between runs.
 
-An entry is used only under the key that it was stored with: a digest of the input files' sizes
-and times, the settings, and the versions. Entries hold JSON and arrays, so opening one runs no
-code. One that cannot be read is simply made again.
+An entry is used only under the key that it was stored with. Entries hold JSON and arrays, so
+opening one runs no code. One that is damaged is simply made again.
 """
 
-import hashlib
 import json
 import sys
+import zlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, is_dataclass
-from functools import cache
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -19,11 +16,8 @@ import mne
 import numpy as np
 import pandas as pd
 
-from .._core.config import VERSION
 from .._core.types import Array
-from .._read.inputs import input_files
-from .plan import Subject, read_options
-from .settings import Settings
+from .plan import Subject
 from .writing import whole_file
 
 _INLINE_VALUES = 100  # a smaller array is read sooner as JSON than from a record of its own
@@ -34,81 +28,53 @@ _Value = TypeVar("_Value")
 class Cache:
     """A key of None means that the value cannot be known again, and so is never kept."""
 
-    folder: Path
+    folder: Path | None
 
     def load(self, subject: Subject, kind: type[_Value], key: str | None) -> _Value | None:
+        if key is None:
+            return None
         try:
             with self._path(subject, kind).open("rb") as file:
-                if file.readline().strip() != str(key).encode():
+                if file.readline().strip() != key.encode():
                     return None
-                n_arrays, encoded = json.loads(file.readline())
-                value = _decode(encoded, [np.load(file) for _ in range(n_arrays)])
+                n_arrays, checksum = json.loads(file.readline())
+                text, arrays = file.readline(), [np.load(file) for _ in range(n_arrays)]
+            value = (
+                _decode(json.loads(text), arrays) if _checksum(text, arrays) == checksum else None
+            )
         except Exception:  # a missing or damaged entry fails in every way
             return None
         return value if isinstance(value, kind) else None
 
     def store(self, subject: Subject, value: object, key: str | None) -> None:
-        if key is None:
+        if key is None or self.folder is None:
             return
         arrays: list[Array] = []
-        encoded = _encode(value, arrays)
+        text = f"{json.dumps(_encode(value, arrays))}\n".encode()
         self.folder.mkdir(parents=True, exist_ok=True)
         with whole_file(self._path(subject, type(value))) as scratch, scratch.open("wb") as file:
-            file.write(f"{key}\n{json.dumps([len(arrays), encoded])}\n".encode())
+            file.write(
+                f"{key}\n{json.dumps([len(arrays), _checksum(text, arrays)])}\n".encode() + text
+            )
             for array in arrays:
                 np.save(file, array)
 
     def keep_only(self, subjects: Iterable[Subject]) -> None:
         stems = {subject.stem for subject in subjects}
-        for path in self.folder.glob("*"):
+        for path in self.folder.glob("*") if self.folder else ():
             if path.stem not in stems:
                 path.unlink()
 
     def _path(self, subject: Subject, kind: type) -> Path:
+        assert self.folder is not None
         return self.folder / f"{subject.stem}.{kind.__name__.lower()}"
 
 
-def fingerprint_files(
-    subject: Subject, settings: Settings, split_types: frozenset[str]
-) -> str | None:
-    """Of a person's files, and of all that bears on reading them. None for Epochs in memory."""
-    if subject.epochs is not None:
-        return None
-    states = [
-        (file.name, [_state(path) for path in (*found, *filter(None, [file.log]))])
-        for file in subject.files
-        for found in [input_files(file.path, encoding=settings.data.encoding)]
-    ]
-    reading = read_options(settings), sorted(split_types), settings.data.log_events
-    followers = list(settings.events_named) if settings.data.log else []
-    channels = (
-        settings.channels.model_dump(exclude={"bad"}),
-        settings.clean,
-        settings.epochs.reference,
-    )
-    return digest(
-        [states, reading, followers, channels, sorted(settings.columns_used), _versions()]
-    )
+NO_CACHE = Cache(None)
 
 
-def digest(value: object) -> str:
-    """Of plain values, frozen dataclasses and settings, whose repr says all."""
-    with np.printoptions(threshold=sys.maxsize):
-        return hashlib.sha256(ascii(value).encode()).hexdigest()
-
-
-@cache
-def _versions() -> tuple[str, ...]:
-    return VERSION, *map(version, ("mne", "mne-bids", "numpy", "scipy"))
-
-
-def _state(path: Path) -> tuple[object, ...]:
-    """The time of the last change to the file's status catches edits that keep its date."""
-    try:
-        status = path.stat()
-    except OSError as error:
-        return str(path), error.errno
-    return str(path), status.st_size, status.st_mtime_ns, status.st_ctime_ns
+def _checksum(text: bytes, arrays: Sequence[Array]) -> list[int]:
+    return [zlib.crc32(text), *(zlib.crc32(array.data) for array in arrays)]
 
 
 def _encode(value: Any, arrays: list[Array]) -> object:
@@ -120,7 +86,7 @@ def _encode(value: Any, arrays: list[Array]) -> object:
                 for cell in value.ravel().tolist()
             ]
             return {"values": cells, "dtype": value.dtype.str, "shape": value.shape}
-        arrays.append(value)
+        arrays.append(np.ascontiguousarray(value))
         return {"array": len(arrays) - 1}
     if isinstance(value, mne.Info):
         return {"info": value.to_json_dict()}

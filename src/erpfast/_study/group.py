@@ -11,7 +11,7 @@ from .._core.flags import Flag
 from .._mne.quiet import quiet_mne
 from .design import group_of
 from .grand import GrandAverage
-from .group_scores import GroupScores, flag_large_errors, gather_scores, statistics_table
+from .group_scores import GroupScores, flag_large_errors, gather_scores, statistics_table, too_few
 from .maps import MapTest, find_maps
 from .plan import Plan, Subject
 from .results import Person
@@ -84,6 +84,10 @@ class Group:
         flags += [Flag(FAILED, cause, subject.title) for subject, cause in self.failures]
         for person in self.people:
             flags += [replace(flag, subject=person.subject.title) for flag in person.result.flags]
+            for name, quality in person.result.quality.items():
+                if 0 < quality.n_used < (fewest := self.settings.epochs.min_trials):
+                    text = f"{name!r} has {too_few(quality.n_used, fewest)}, and is left out."
+                    flags.append(Flag("too few trials", text, person.subject.title))
         flags += [*self._flag_copies(), *self._flag_grand_averages(), *self._flag_groups()]
         return merge_flags([*flags, *flag_large_errors(self.scores)])
 
@@ -111,10 +115,7 @@ class Group:
             waves = dict.fromkeys(name for person in grand.members for name in person.result.waves)
             counts = {name: len(grand.people.get(name, ())) for name in waves}
             if uneven := ", ".join(f"{name} ({n})" for name, n in counts.items() if n < n_all):
-                text = (
-                    f"only some of {n_all} people have enough trials (min_trials is "
-                    f"{grand.min_trials}) for the grand average and the tests of {uneven}."
-                )
+                text = f"only some of the {n_all} people are in the grand average of {uneven}."
                 yield Flag("conditions that some lack", text, place=place)
 
     def _flag_groups(self) -> Iterator[Flag]:

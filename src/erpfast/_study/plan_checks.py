@@ -128,7 +128,7 @@ def _check_columns(plan: Plan, inventory: Inventory) -> None:
     for name, place in settings.person_columns.items():
         if name not in constants and find_name(name, of_people) is None:
             varies = " It must have one value for each person." * bool(find_name(name, of_trials))
-            raise unknown(place, "participants column", name, of_people, varies)
+            raise unknown(place, "participants column", name, [*of_people, *of_trials], varies)
     _require("[data] keep_columns", "column", settings.data.keep_columns, [*of_people, *of_trials])
 
 

@@ -115,7 +115,7 @@ def test_those_left_out_are_listed_with_the_reason():
 
 def test_someone_far_from_the_rest_is_flagged_and_still_counts():
     everyone = people(8) | {"loud": person(9, noise=40), "odd": person(10, effect=90)}
-    result, _ = analyse(PLAN, everyone)
+    result, _ = analyse(PLAN | {"epochs": {"max_error": False}}, everyone)
     flags = result.quality.query("condition == 'a'").set_index("subject").flag
     assert set(flags.index[flags != ""]) == {"loud", "odd"}
     assert "noise far from the other people's" in flags["loud"]

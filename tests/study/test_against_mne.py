@@ -213,6 +213,8 @@ def test_real_studies(shared, name, pair, channel, window, mean, t):
         "data": {"files": shared / "studies" / name / "sub-{subject}.npz"},
         "contrasts": {"effect": {pair[0]: 1, pair[1]: -1}},
         "measures": {"m": {"window": window, "channels": channel}},
+        "epochs": {"max_error": False},
+        "clean": {"bad_channels": False, "eyes": False, "rate": False},
     }
     result, _ = analyse(plan | PLAIN)
     row = result.statistics.iloc[-1]

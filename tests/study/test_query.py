@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from erpfast._group.query import MAX_DEPTH, MAX_LENGTH, Query, QueryError
+from erpfast._study.query import MAX_DEPTH, MAX_LENGTH, Query, QueryError
 
 SEEDS = range(int(os.environ.get("ERPFAST_FUZZ", 150)))
 TABLE = {
@@ -45,7 +45,7 @@ def test_examples(text, expected):
     ("text", "cause"),
     [
         ("event = 'go'", "write =="),
-        ("event > 3 or 'go' > 3", "holds text"),
+        ("event > 3 or 'go' > 3", "stored as text"),
         ("load", "not true or false"),
         ("load in rt", "needs a list"),
         ("[1] < load", "can only stand beside"),
@@ -133,7 +133,7 @@ def test_any_text_gives_trials_or_a_clear_error():
                 tokens[place : place + rng.randint(0, 1)] = [rng.choice(words)]
             try:
                 query = Query.parse(" ".join(tokens))
-                assert all(isinstance(name, str) for name in query.events)
+                assert all(isinstance(value, str) for _, value in query.values)
                 if set(query.columns) <= TABLE.keys():
                     selected = query.select(TABLE, 6)
                     assert (selected.dtype, selected.shape) == (bool, (6,))

@@ -10,9 +10,8 @@ import pandas as pd
 import pytest
 from studies import FILES, PLAIN, QUESTION, analyse, people, person, save_people, write_study
 
-from erpfast._group import subject
-from erpfast._group.study_file import finding, loading, participants, schema, subjects
-from erpfast._group.study_file.loading import load_plan
+from erpfast._study import settings, study_file, subject
+from erpfast._study.plan import MAX_SUBJECTS, load_plan
 
 SEEDS = range(int(os.environ.get("ERPFAST_FUZZ", 150)))
 PLAN = FILES | QUESTION | PLAIN
@@ -71,7 +70,7 @@ def rules(**conditions):
         (measure(chanels=["Pz"]), r"'chanels' is unknown. The nearest are \['channels'"),
         ({"statistics": {"between": "grup"}}, "no participants column 'grup'.*'group'"),
         ({"statistics": {"between": "load"}}, "no participants column 'load'"),
-        ({"statistics": {"everywhere": "tfce"}, "contrasts": {}}, "tests each contrast"),
+        ({"statistics": {"everywhere": "tfce"}, "contrasts": {}}, "it tests contrasts"),
     ],
 )
 def test_a_mistake_is_placed_before_any_estimate(folder, monkeypatch, change, message):
@@ -87,7 +86,7 @@ def test_a_mistake_is_placed_before_any_estimate(folder, monkeypatch, change, me
         (b"[data]\nfiles = raw", "not valid TOML.*line 2"),
         ("# Müller".encode("cp1252"), "not UTF-8"),
         (b"x = " + b"[" * 100_000, "nested too deeply|not valid TOML"),
-        (b"#" * (loading.MAX_BYTES + 1), "1,000,001 bytes"),
+        (b"#" * (study_file.MAX_BYTES + 1), "1,000,001 bytes"),
     ],
     ids=["syntax", "encoding", "nesting", "size"],
 )
@@ -101,7 +100,7 @@ def test_a_file_from_notepad_reads_the_same(folder):
     study = write_study(folder, PLAN)
     expected = load_plan(study)
     study.write_bytes(b"\xef\xbb\xbf" + study.read_bytes().replace(b"\n", b"\r\n"))
-    assert load_plan(study) == expected
+    assert load_plan(study).settings == expected.settings
 
 
 @pytest.mark.parametrize(
@@ -109,29 +108,21 @@ def test_a_file_from_notepad_reads_the_same(folder):
     [("conditions", {}), ("contrasts", {"a": 1}), ("measures", QUESTION["measures"]["P3"])],
 )
 def test_the_limit_on_entries(section, entry):
-    entries = {f"n{index}": entry for index in range(schema.MAX_ENTRIES)}
-    assert (
-        load_plan({section: entries}, {"x": person(1)}).settings[section].keys() == entries.keys()
-    )
+    entries = {f"n{index}": entry for index in range(settings.MAX_ENTRIES)}
+    loaded = load_plan({section: entries}, {"x": person(1)}).settings
+    assert getattr(loaded, section).keys() == entries.keys()
     with pytest.raises(ValueError, match=rf"\[{section}\].*at most 1000"):
         load_plan({section: entries | {"more": entry}}, {"x": person(1)})
 
 
 def test_the_limit_on_subjects():
     with pytest.raises(ValueError, match="20,001 subjects, over the limit of 20,000"):
-        load_plan({}, dict.fromkeys(range(subjects.MAX_SUBJECTS + 1), person(1)))
-
-
-def test_the_limit_on_the_participants_table(tmp_path):
-    with (tmp_path / "people.csv").open("wb") as file:
-        file.truncate(participants.MAX_BYTES + 1)
-    with pytest.raises(ValueError, match="over the limit of 20,000,000"):
-        participants.read_participants(tmp_path / "people.csv")
+        load_plan({}, dict.fromkeys(range(MAX_SUBJECTS + 1), person(1)))
 
 
 def test_the_limit_on_wildcards(tmp_path):
     with pytest.raises(ValueError, match="at most 8 fields and stars"):
-        finding.find_by_pattern(tmp_path, "{subject}" + "a*" * 8)
+        load_plan(write_study(tmp_path, data={"files": "{subject}" + "a*" * 8}))
 
 
 def test_a_pattern_finds_subjects_sessions_and_runs(tmp_path):
@@ -140,7 +131,7 @@ def test_a_pattern_finds_subjects_sessions_and_runs(tmp_path):
         (tmp_path / name).parent.mkdir(exist_ok=True)
         (tmp_path / name).touch()
     study = write_study(tmp_path, data={"files": "{subject}/{subject}_{session}_r{run} [x].set"})
-    found = [(s.name, s.session, [r.name for r in s.runs]) for s in load_plan(study).subjects]
+    found = [(s.name, s.session, [r.name for r in s.files]) for s in load_plan(study).subjects]
     assert found == [("p1", "pre", ["9", "10"]), ("p2", "post", ["1"])]
     with pytest.raises(ValueError, match="same subject, session and run"):
         load_plan(write_study(tmp_path, data={"files": "{subject}/*.set"}))
@@ -154,29 +145,29 @@ def test_a_pattern_finds_subjects_sessions_and_runs(tmp_path):
         "participant_id\tage\tgroup\n\n2\tNA\ty\n\t\t\n1\t9.5\té x",
         'sep=,\nid, age, group,,\n"1.0", 9.5, "é x",,\nSUB-02, , y ,,\n,,,,\n',
         "Our people,,\n,,\nid,age,group\n01,9.5,é x\n02,,y\n02,,y\n03,1,z\n",
+        "age,Subject,group\n9.5,01,é x\n,02,y\n",
         ",age,group\r01,9.5,é x\r02,NaN,y\r",
     ],
 )
 def test_the_participants_table_as_spreadsheets_save_it(folder, text):
     (folder / "people.csv").write_bytes(text.encode())
-    plan = load_plan(write_study(folder, data=FILES["data"] | {"participants": "people.csv"}))
-    assert {subject.name: subject.properties for subject in plan.subjects} == {
-        "01": {"age": 9.5, "group": "é x"},
-        "02": {"age": None, "group": "y"},
-    }
+    data = FILES["data"] | {"participants": "people.csv", "keep_columns": ["age", "group"]}
+    first, second = load_plan(write_study(folder, data=data)).subjects
+    assert first.properties == {"age": 9.5, "group": "é x"}
+    assert (pd.isna(second.properties["age"]), second.properties["group"]) == (True, "y")
 
 
 @pytest.mark.parametrize(
     ("text", "message"),
     [
         ("id,age\n01,9,5\n02,8\n", "values but no name"),
-        ("id,age,age\n01,9,5\n", "'age' is there twice"),
+        ("id,age,age\n01,9,5\n", "column 'age' twice"),
         ("id,age\n01,9\n01,8\n", "second, different row, on line 3"),
         ("id,age\n1,9\nsub-01,8\n", "could be any of"),
-        ("id,age\n,9\n01,8\n", "line 2 has no subject"),
-        ("age,id\n9,01\n", "must hold the subjects"),
+        ("id,age\n,9\n01,8\n", "line 2 of people.csv has no subject"),
+        ("age,code\n9,01\n", "Call the column of the people participant_id"),
         ("id,age\n", "needs a header"),
-        ("", "needs a header"),
+        ("", "is empty"),
     ],
 )
 def test_an_ambiguous_participants_table_is_refused(folder, text, message):
@@ -199,7 +190,7 @@ ODD_VALUES = [None, True, False, 0, 1, -1, 0.25, 10**30, 1e308, float("nan"), fl
 ODD_VALUES += ["", "a", "Pz", "eeg", "\0", "~x/{subject}", "x" * 5000, "onset_latency", "adaptive"]
 ODD_VALUES += [[], [0, 0], [0.3, 0.301], [0, 1e308], [-0.1, 0], [None, 0], [[1]], ["Pz", "Pz"]]
 ODD_VALUES += [{}, {"a": 1}, {"": {}}, {1: 2}, Path(), b"x"]
-KEYS = sorted({key for part in schema.KEYS.values() for key in part.model_fields} - {"denoiser"})
+KEYS = sorted({key for keys in settings.KEYS.values() for key in keys} - {"denoiser"})
 
 
 def places_in(part):

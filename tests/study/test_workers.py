@@ -23,8 +23,8 @@ from studies import (
 )
 
 from erpfast._cli import main
-from erpfast._group import engines
 from erpfast._kernels import runtime
+from erpfast._study import workers as engines
 
 psutil = pytest.importorskip("psutil")
 OPTIONS = [
@@ -88,17 +88,26 @@ def pool_workers(process):
     return [child for child in process.children() if "spawn_main" in " ".join(child.cmdline())]
 
 
+def start_study(start, study, folder):
+    """Two processes are at work on it, and one person is done."""
+    data = {"files": str(study[1].parent / "{subject}-epo.fif")}
+    measures = {"P3": {"window": [0.3, 0.5], "channels": "Ch1"}}
+    plan = write_study(folder, data=data, measures=measures, estimate={"bootstraps": 20_000})
+    process = start("erpfast", "run", plan, "-o", folder / "out", "--no-report", "--jobs", 2)
+    wait_for(lambda: list(folder.glob("out/.erpfast/cache/*.subjectresult")))
+    return plan, process
+
+
 def test_jobs_survive_a_killed_process(study, start, tmp_path):
-    process = start("erpfast", "average", *study[0], *OPTIONS, "-o", tmp_path, "--jobs", 2)
-    wait_for((tmp_path / "s0-ave.fif").exists)
+    plan, process = start_study(start, study, tmp_path)
     pool_workers(process)[0].kill()
     assert process.wait(200) == 0
-    assert_same(tmp_path, study[1])
+    assert command("run", plan, "-o", tmp_path / "serial", "--no-report") == 0
+    assert results_in(tmp_path / "out") == results_in(tmp_path / "serial")
 
 
-def test_a_kill_leaves_whole_files_and_no_workers(study, start, tmp_path):
-    process = start("erpfast", "average", *study[0], *OPTIONS, "-o", tmp_path, "--jobs", 2)
-    wait_for((tmp_path / "s1-ave.fif").exists)
+def test_a_kill_leaves_no_workers_and_the_next_run_resumes(study, start, tmp_path):
+    plan, process = start_study(start, study, tmp_path)
     workers = pool_workers(process)
     process.kill()
 
@@ -109,7 +118,10 @@ def test_a_kill_leaves_whole_files_and_no_workers(study, start, tmp_path):
 
     wait_for(lambda: all(map(gone, workers)))
     assert len(workers) == 2
-    assert all(len(mne.read_evokeds(path)) == 2 for path in tmp_path.glob("[!.]*"))
+    done = {p: p.stat().st_mtime_ns for p in tmp_path.glob("out/.erpfast/cache/*.subjectresult")}
+    assert command("run", plan, "-o", tmp_path / "out", "--no-report") == 0
+    assert done == {path: path.stat().st_mtime_ns for path in done}
+    assert len(list(tmp_path.glob("out/s*-ave.fif"))) == N_FILES
 
 
 @pytest.fixture
@@ -137,7 +149,7 @@ def test_a_lost_scheduler_is_blamed_and_not_the_files(
                 scheduler.kill()
 
     monkeypatch.setattr(engines, "_CONNECT_SECONDS", 5)
-    monkeypatch.setattr("erpfast._group.study.run_tasks", kill_after_the_first)
+    monkeypatch.setattr("erpfast._study.analysis.run_tasks", kill_after_the_first)
     assert main(["average", *study[0], *OPTIONS, "--scheduler", address, "-o", str(tmp_path)]) == 1
     printed = capsys.readouterr().err
     assert f"--scheduler {address}: the connection was lost" in printed
@@ -155,7 +167,7 @@ def test_dask_gives_the_serial_results_and_survives_a_killed_worker(
         client.wait_for_workers(2, 120)
         assert main([*arguments, str(tmp_path / "whole")]) == 0
         assert all(
-            client.run(lambda: "erpfast._group.subject" in __import__("sys").modules).values()
+            client.run(lambda: "erpfast._study.subject" in __import__("sys").modules).values()
         )
         process = start("erpfast", *arguments, tmp_path / "killed")
         wait_for(lambda: all(client.processing().values()))
@@ -182,7 +194,6 @@ def test_a_study_is_the_same_in_one_thread_in_two_in_processes_and_on_dask(clust
     assert results("processes", "--jobs", 2) == serial
     assert results("dask", "--scheduler", cluster[0]) == serial
 
-    # A new measure takes the fits that the workers sent back.
     late = {"measures": {"late": {"window": [0.25, 0.5], "channels": "Oz"}}}
     write_study(tmp_path, FILES, late, QUESTION)
     assert results("dask", "--scheduler", cluster[0]) == results("afresh") != serial
@@ -195,7 +206,7 @@ def test_two_threads_share_the_cores_and_give_them_back(monkeypatch, are_light):
     def whereabouts(task):
         return task, threading.current_thread() is threading.main_thread(), runtime.max_threads()
 
-    monkeypatch.setattr(engines, "analyse_subject", whereabouts)
+    monkeypatch.setattr(engines, "attempt", whereabouts)
     pytest.importorskip("scipy.linalg")
     with threadpool_limits(4, "openmp"):
         if (n_cores := runtime.max_threads()) == 1:
@@ -211,7 +222,7 @@ def test_workers_on_one_machine_share_its_cores(monkeypatch):
     from threadpoolctl import threadpool_info
 
     monkeypatch.setattr(
-        engines, "analyse_subject", lambda *_: {i["num_threads"] for i in threadpool_info()}
+        engines, "attempt", lambda *_: {i["num_threads"] for i in threadpool_info()}
     )
     assert engines._work_elsewhere(None, psutil.cpu_count() + 1) == {1}
 
