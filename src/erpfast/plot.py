@@ -9,7 +9,8 @@ import numpy as np
 
 from ._api.compare import COLUMNS
 from ._api.inputs import open_region
-from ._core.checks import check_option, generator
+from ._api.run_study import StudyResult
+from ._core.checks import check_option, generator, nearest_names
 from ._core.flags import raise_flags
 from ._core.types import ArrayLike, By, Label, MethodLike, Picks, RegionPicks
 from ._denoisers import DENOISERS, Denoiser
@@ -32,9 +33,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from ._group.group import Group
-    from ._group.statistics import GroupScores
-    from ._group.study_result import StudyResult
+    from ._report.figures.measured import DrawnMeasure
 
 __all__ = [
     "comparison",
@@ -217,7 +216,8 @@ def grand_average(result: StudyResult, measure: str, *, ax: Axes | None = None) 
     """Draw a study's grand averages on a measure's channels, with its window shaded.
 
     The conditions have pointwise 95% within-person bands, which leave out what a person adds to
-    all conditions alike. Each contrast has the pointwise 95% band of its mean.
+    all conditions alike. Each contrast has the pointwise 95% band of its mean. A slope has
+    another unit, and is drawn only if the measure is taken on nothing else.
 
     Parameters
     ----------
@@ -228,11 +228,12 @@ def grand_average(result: StudyResult, measure: str, *, ax: Axes | None = None) 
     ax
         The axes to draw on. By default, those of a new figure.
     """
-    from ._report.figures import study
+    drawn = _find_measure(result, measure, needs_waves=True)
+    from ._report.figures.grand_waves import draw_grand_average
 
-    group, drawn = _find_measure(result, measure)
     ax = axes(ax)
-    study.draw_grand_average(ax, group, drawn, drawn)
+    in_one_unit = [s for s in drawn.scores if s.wave not in drawn.group.settings.slopes]
+    draw_grand_average(ax, drawn, in_one_unit or drawn.panels[0])
     return figure_of(ax)
 
 
@@ -242,17 +243,16 @@ def topography(result: StudyResult, measure: str) -> Figure:
     EEG channels without positions get those of the 10-05 system, if their names are in it.
     The arguments are those of `grand_average`.
     """
-    from ._report.figures import study
+    drawn = _find_measure(result, measure, needs_waves=True)
+    from ._report.figures.scalp import draw_maps, window_maps
 
-    group, drawn = _find_measure(result, measure)
-    infos = study.find_map_channels(group, drawn)
-    if not infos:
+    if not (maps := window_maps(drawn)):
         raise ValueError(
             "A scalp map needs four or more channels with positions or standard names, and this "
             "study has fewer. Give the recordings a montage."
         )
-    figure = new_figure(study.size_for_maps(drawn))
-    study.draw_maps(figure, group, drawn, infos)
+    figure = new_figure()
+    draw_maps(figure, maps)
     return figure
 
 
@@ -262,14 +262,14 @@ def scores(result: StudyResult, measure: str, *, ax: Axes | None = None) -> Figu
     A score that the tests leave out is hollow. Each condition and contrast gets a panel, unless
     ``ax`` is given. The arguments are those of `grand_average`.
     """
-    from ._report.figures import study
+    drawn = _find_measure(result, measure)
+    from ._report.figures.scores import draw_score_panels, draw_scores
 
-    _, drawn = _find_measure(result, measure)
     if ax is not None:
-        study.draw_scores(axes(ax), drawn, drawn)
+        draw_scores(axes(ax), drawn, drawn.scores)
         return figure_of(ax)
-    figure = new_figure(study.size_for_scores(drawn))
-    study.draw_score_panels(figure, drawn)
+    figure = new_figure()
+    draw_score_panels(figure, drawn)
     return figure
 
 
@@ -286,14 +286,24 @@ def significance(test: PermutationTest, *, ax: Axes | None = None) -> Figure:
     return draw_significance(test, ax)
 
 
-def _find_measure(result: StudyResult, measure: str) -> tuple[Group, list[GroupScores]]:
-    # Imported here, since `import erpfast` should not pay for what only a study needs.
-    from ._group.study_result import StudyResult
-    from ._report.figures import study
-
+def _find_measure(result: StudyResult, measure: str, *, needs_waves: bool = False) -> DrawnMeasure:
     if not isinstance(result, StudyResult):
         raise TypeError(f"result must come from erpfast.run_study; got {type(result).__name__}.")
-    drawn = study.scores_of(result._group, measure)
-    if not drawn:
+    # Imported here, since `import erpfast` should not pay for what only a study needs.
+    from ._report.figures.measured import DrawnMeasure
+
+    if measure not in (names := list(result._group.settings.measures)):
+        offer = f"The nearest are {nearest_names(str(measure), names)}." * bool(names)
+        raise ValueError(
+            f"measure must be one of the study's measures; got {measure!r}. "
+            + (offer or "It has none.")
+        )
+    drawn = DrawnMeasure(result._group, measure)
+    if needs_waves and drawn.measure is None:
+        raise ValueError(
+            f"measure={measure!r} is the difference of two measures, and has no waveform. Give one "
+            "of the two."
+        )
+    if not drawn.scores:
         raise ValueError(f"Nobody has a score for measure={measure!r}. See result.measures.flag.")
-    return result._group, drawn
+    return drawn

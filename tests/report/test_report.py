@@ -82,17 +82,16 @@ def test_the_methods_paragraph_and_those_left_out(study):
         f"11 participants with erpfast {erpfast.__version__} and MNE-Python {mne.__version__}",
         "1 further participant had been excluded",
         "The mean from −100 to 0 ms was subtracted",
-        "The reference was left as recorded",
-        "over 300 µV on any good EEG channel were rejected (0.0%)",
+        "The reference was left as in the files",
+        "over 300 µV on any good EEG channel, or had missing data, were rejected (0.0%)",
         "a, median 12 (range 2 to 12)",
         "The contrast effect was a minus b",
-        "under 3 trials in a condition was left out of its tests and grand average",
-        "which applied to 1.",
+        "A condition needed 3 trials",
+        "scores of P3 were left out for 11 (too few trials).",
         "Welch's two-tailed t-test.",
         "Maris, E., & Oostenveld",
         "Luck, S. J.",
-        "<td>12</td><td>excluded in the study file.",
-        "<td>11</td><td>left out of P3 of effect: too few trials (2, and min_trials is 3).",
+        "P3 of a, effect: too few trials (2, and min_trials is 3).",
     ]:
         assert fact in text
     assert "Holm" not in text
@@ -117,7 +116,8 @@ def test_the_tables(study):
 
 def test_each_figure_is_in_the_page_and_in_a_file(study):
     figures = {path.stem: path.read_bytes() for path in (study[0] / "figures").iterdir()}
-    names = ["P3-waveforms", "P3-maps", "P3-scores", "all-channels"]
+    names = ["P3-waveforms", "P3-maps", "P3-scores", "P3-people", "P3-groups", "all-channels"]
+    names += ["effect-clusters"]
     assert set(figures) == {*names, "effect-everywhere", "effect-x-y-everywhere"}
     sources = re.findall(r'src="([^"]*)"', text_of(study[0]))
     prefix = "data:image/svg+xml;base64,"

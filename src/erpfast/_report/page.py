@@ -1,28 +1,34 @@
-"""The report: one self-contained page that an author can paste from."""
+"""The report: one page that needs no other file, runs no script, and opens with its summary."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
-from .._core.measures import Measure
-from .._group.everywhere import Everywhere
-from .._group.group import Group
-from .._group.statistics import GroupScores, PersonScore
-from .._group.study_result import in_session
-from .._group.tables import quality_table, score_flag
 from .._stats.group_tests import pooled_variance
-from .._stats.permutation_result import ALPHA
-from .._stats.scores import SCORES
-from . import html
-from .html import Html, element
-from .methods_text import methods_text
-from .pictures import Picture, butterfly_pictures, measure_pictures, significance_picture
-from .results_text import describe_everywhere, describe_power, describe_test
-from .wording import degrees, number, p_value
+from .._study import tables
+from .._study.group import Group, in_session
+from .._study.group_scores import GroupScores
+from . import pictures
+from .cautions import find_cautions
+from .figures.measured import DrawnMeasure
+from .findings import (
+    Finding,
+    MeasureFindings,
+    map_finding,
+    measure_findings,
+    significant_clusters,
+    wave_words,
+)
+from .methods import Everyone, methods_text
+from .pictures import Picture
+from .rendering import render
 
-_CLUSTERS_LISTED = 10
+# Beyond these, a page could be neither read nor mailed. The CSV files have everything.
+_MOST_MEASURES_DRAWN = 12
+_MOST_ROWS = 1000
 
 
 class Report(NamedTuple):
@@ -30,168 +36,83 @@ class Report(NamedTuple):
     pictures: list[Picture]
 
 
+@dataclass
+class MeasurePart:
+    findings: MeasureFindings
+    descriptives: list[dict[str, object]]
+    shown: list[Picture] = field(default_factory=list)
+    of_people: list[Picture] = field(default_factory=list)
+    same_waves_as: int | None = None  # the place of an earlier measure that shows its waveforms
+
+
+class MapPart(NamedTuple):
+    finding: Finding
+    title: str
+    pictures: list[Picture]
+    clusters: list[dict[str, object]]
+
+
 def make_report(group: Group) -> Report:
-    analysis = group.plan.analysis
-    pictures: list[Picture] = []
-    sections: list[tuple[str, Sequence[Html]]] = []
-    sections.append(
-        ("People left out" if analysis.is_study else "Files that failed", _left_out(group))
-    )
-    for measure in analysis.measures:
-        own = list(measure_pictures(group, measure))
-        pictures += own
-        sections.append(
-            (f"{measure.name}: {SCORES[measure.score].title}", _measure(group, measure, own))
+    measures = list(_measure_parts(group))
+    maps = [
+        MapPart(
+            map_finding(found),
+            in_session(found.session, f"{found.wave} against {found.comparison}"),
+            list(pictures.map_test_pictures(group, found)),
+            significant_clusters(found)[: pictures.MAX_CLUSTERS],
         )
-
-    parts: list[Html] = []
-    for found in group.everywhere:
-        picture = significance_picture(found)
-        pictures += filter(None, [picture])
-        parts += _everywhere(found, picture)
-    sections.append(("All channels and times", parts))
-
-    butterflies = list(butterfly_pictures(group))
-    pictures += butterflies
-    sections.append(
-        ("Grand average" if len(group.outcomes) > 1 else "Average", _shown(butterflies))
+        for found in group.maps
+    ]
+    butterflies = list(pictures.butterfly_pictures(group))
+    quality = tables.quality_table(group)
+    page = render(
+        "report.html.jinja",
+        group=group,
+        everyone=Everyone(group),
+        cautions=find_cautions(group, quality),
+        measures=measures,
+        maps=maps,
+        butterflies=butterflies,
+        quality=quality.head(_MOST_ROWS + 1).to_dict("records"),
+        methods=methods_text(group),
+        most_rows=_MOST_ROWS,
+        in_session=in_session,
+        wave_words=lambda measure, wave: wave_words(group.settings, measure, wave),
     )
-    paragraph, references = methods_text(group)
-    sections.append(("Methods", [element("p", paragraph), html.bullets(references)]))
-    sections.append(("Quality", list(_quality(group))))
-    return Report(html.page("ERP report", sections), pictures)
+    drawn = [picture for part in measures for picture in part.shown + part.of_people]
+    return Report(page, [*drawn, *(p for part in maps for p in part.pictures), *butterflies])
 
 
-def _shown(pictures: Sequence[Picture]) -> list[Html]:
-    return [html.picture(picture.svg, picture.caption) for picture in pictures]
+def _measure_parts(group: Group) -> Iterator[MeasurePart]:
+    """Measures that share their window, channels and waves share their waveforms and maps."""
+    first_with: dict[object, int] = {}
+    for index, findings in enumerate(measure_findings(group)):
+        part = MeasurePart(findings, [row for s in findings.scores for row in _descriptives(s)])
+        drawn = DrawnMeasure(group, findings.name)
+        if index < _MOST_MEASURES_DRAWN and drawn.scores:
+            if (measure := drawn.measure) is not None:
+                waves = tuple((scores.session, scores.wave) for scores in drawn.scores)
+                first = first_with.setdefault((measure.window, measure.region_name, waves), index)
+                if first < index:
+                    part.same_waves_as = first
+                else:
+                    part.shown += pictures.wave_pictures(drawn)
+                    part.of_people += [pictures.people_picture(drawn)] if group.people[1:] else []
+            part.of_people.append(pictures.scores_picture(drawn))
+        yield part
 
 
-def _who(group: Group) -> str:
-    return "Subject" if group.plan.analysis.is_study else "File"
-
-
-def _left_out(group: Group) -> list[Html]:
-    rows = [(name, "excluded in the study file.") for name in group.plan.excluded]
-    rows += [(subject.title, cause) for subject, cause in group.failures]
-    if group.plan.analysis.is_study:
-        rows += [(subject.title, reason) for subject, reason in group.reasons_apart()]
-        rows += [
-            (
-                person.subject.title,
-                f"left out of {s.measure.name} of {s.condition}: {person.left_out}.",
-            )
-            for s in group.scores
-            for person in s.people
-            if person.left_out
-        ]
-    by_reason: dict[str, list[str]] = {}
-    for name, reason in rows:
-        by_reason.setdefault(reason, []).append(name)
-    joined = [("; ".join(names), reason) for reason, names in by_reason.items()]
-    return [html.table([_who(group), "Reason"], joined)] if rows else []
-
-
-def _measure(group: Group, measure: Measure, pictures: Sequence[Picture]) -> list[Html]:
-    every = [scores for scores in group.scores if scores.measure == measure]
-    contrasts_first = sorted(every, key=lambda scores: not scores.is_contrast)
-    is_study = group.plan.analysis.is_study
-    unit = next((scores.unit for scores in every if scores.unit), "")
-    parts = []
-    if is_study:
-        parts += [
-            element("p", " ".join(describe_test(s, t) for t in s.tests)) for s in contrasts_first
-        ]
-    parts += _shown(pictures[:-1])
-    header = ["Condition", "Group", "n", f"Mean ({unit})", "SD", "RMS of the SME"]
-    summary = [row for scores in every for row in _summary(scores)]
-    parts.append(html.table(header, summary))
-    if is_study:
-        header = ["Condition", "Against", "n", f"Mean ({unit})", "95% CI"]
-        header += ["t", "df", "p", "Effect size", "Reliability"]
-        parts.append(html.table(header, (row for scores in every for row in _tests(scores))))
-        main = [scores for scores in every if scores.is_contrast] or every
-        parts += [element("p", advice) for scores in main if (advice := describe_power(scores))]
-    parts += _shown(pictures[-1:])
-    header = [_who(group), "Condition", f"Value ({unit})", "SME", "95% CI", "p", "Trials", "Flag"]
-    rows = (_person(person) for scores in every for person in scores.people)
-    return [*parts, html.folded(f"Each {_who(group).lower()}'s score", html.table(header, rows))]
-
-
-def _person(person: PersonScore) -> list[object]:
-    score = person.score
-    errors = [score.sme, _interval(score.ci_low, score.ci_high), _p(score.p)]
-    head = [person.subject.title, score.condition, score.value]
-    return [*head, *errors, score.n_trials, score_flag(person)]
-
-
-def _summary(scores: GroupScores) -> Iterator[list[object]]:
+def _descriptives(scores: GroupScores) -> Iterator[dict[str, object]]:
     """Over everyone who counts, and then over each group."""
     for name in [None, *sorted({person.group for person in scores.counted if person.group})]:
         own = [person.score for person in scores.counted if name in (None, person.group)]
         values = np.array([score.value for score in own])
         errors = [score.sme for score in own if score.sme >= 0]
-        yield [
-            in_session(scores.session, scores.condition),
-            name or "all",
-            len(values),
-            float(values.mean()) if own else math.nan,
-            math.sqrt(pooled_variance([values])),
-            math.sqrt(np.mean(np.square(errors))) if errors else math.nan,
-        ]
-
-
-def _tests(scores: GroupScores) -> Iterator[list[object]]:
-    for found in scores.tests:
-        mean, low, high, t, df, p, effect_size = found.test
-        against = found.comparison if found.groups or not math.isnan(t) else "–"
-        head = [in_session(scores.session, scores.condition), against, sum(found.counts)]
-        test = [t, "–" if math.isnan(df) else degrees(df), _p(p), effect_size]
-        yield [*head, mean, _interval(low, high), *test, float(found.reliability)]
-
-
-def _everywhere(found: Everywhere, picture: Picture | None) -> list[Html]:
-    parts = [element("p", " ".join([describe_everywhere(found), *found.notes]))]
-    if found.test is None or picture is None:
-        return parts
-    parts += _shown([picture])
-    clusters = found.test.clusters
-    rows = [
-        [
-            *("+" if c.sign > 0 else "−", round(1e3 * c.start), round(1e3 * c.stop)),
-            *(len(c.channels), c.peak_channel, c.mass, _p(c.p)),
-        ]
-        for c in clusters[clusters["p"] < ALPHA][:_CLUSTERS_LISTED].itertuples()
-    ]
-    header = ["Sign", "From (ms)", "To (ms)", "Channels", "Peak at", "Mass", "p"]
-    return [*parts, html.table(header, rows)] if rows else parts
-
-
-def _quality(group: Group) -> Iterator[Html]:
-    _, rows = quality_table(group)
-    header = [_who(group), "Condition", "Found", "Used", "Effective", "Noise", "Unit", "Flag"]
-    shown = [
-        [name, in_session(str(session) or None, str(condition)), *figures, unit, flag]
-        for name, condition, *figures, flag, unit, _, session in rows
-    ]
-    flagged = [row for row in shown if row[-1]]
-    yield element(
-        "p", "Effective trials are what the weights amount to, and noise is the median trial's SD."
-    )
-    yield html.table(header, flagged) if flagged else element("p", "Nothing was flagged.")
-    yield html.folded(f"Every {_who(group).lower()} and condition", html.table(header, shown))
-    notes = [*group.plan.notes, *group.notes()]
-    notes += [
-        f"{subject.title}: {note}" for subject, result in group.results for note in result.notes
-    ]
-    if not group.plan.analysis.is_study:
-        notes += [f"{subject.title}: {reason}" for subject, reason in group.reasons_apart()]
-    if notes:
-        yield Html(element("h3", "Warnings") + html.bullets(notes))
-
-
-def _interval(low: float, high: float) -> str:
-    return "–" if math.isnan(low) else f"[{number(low)}, {number(high)}]"
-
-
-def _p(p: float) -> str:
-    return p_value(p).removeprefix("= ")
+        yield {
+            "scores": scores,
+            "group": name or "all",
+            "n": len(values),
+            "mean": float(values.mean()) if own else math.nan,
+            "sd": math.sqrt(pooled_variance([values])),
+            "rms_sme": math.sqrt(np.mean(np.square(errors))) if errors else math.nan,
+        }

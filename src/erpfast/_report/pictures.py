@@ -1,92 +1,158 @@
-"""The report's figures, as SVG."""
-
-from __future__ import annotations
+"""The report's figures, as SVG, with their captions."""
 
 import io
 import warnings
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from base64 import b64encode
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
 
-from .._core.measures import Measure
-from .._core.optional import require
-from .._group.everywhere import Everywhere
-from .._group.group import Group
-from .figures import study
+import matplotlib
+from matplotlib.figure import Figure
+
+from .._study.group import Group
+from .._study.group_scores import AGAINST_ZERO
+from .._study.maps import MapTest
+from .figures import grand_waves, scalp, scores
+from .figures.measured import CONDITIONS, MAX_DRAWN, DrawnMeasure
+from .figures.panels import Margins, lay_out
 from .figures.significance import draw_significance
-from .figures.style import axes, offscreen_figure
+from .findings import significant_clusters
+from .wording import listed, span
 
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
+MAX_CLUSTERS = 12  # that are listed and mapped, for one test
+_MOST_GROUPS = 6  # that get a panel each
+_PIXELS_PER_INCH = 96  # as in CSS
+_IMAGE_DPI = 150  # of the parts that are saved as images
 # Text stays text, so that an author can edit it, and the same figure gives the same bytes.
-_SVG_SETTINGS = {"svg.fonttype": "none", "svg.hashsalt": "erpfast", "text.usetex": False}
+_STYLE = {"svg.fonttype": "none", "svg.hashsalt": "erpfast", "text.usetex": False}
 
 
 class Picture(NamedTuple):
     name: str
     svg: bytes
+    size: tuple[int, int]  # in pixels
     caption: str
 
+    @property
+    def source(self) -> str:
+        return f"data:image/svg+xml;base64,{b64encode(self.svg).decode()}"
 
-def measure_pictures(group: Group, measure: Measure) -> Iterator[Picture]:
-    drawn = study.drawable(group, measure)
-    if not drawn:
-        return
-    captions = {
-        False: "The conditions, with pointwise 95% within-person bands (Cousineau–Morey).",
-        True: "Each difference wave has the pointwise 95% band of its mean.",
-    }
-    kinds = list(dict.fromkeys(scores.is_contrast for scores in drawn))
-    figure = offscreen_figure((3 + 4 * len(kinds), 3.8))
-    for ax, kind in zip(figure.subplots(1, len(kinds), squeeze=False)[0], kinds, strict=True):
-        study.draw_grand_average(
-            axes(ax), group, [s for s in drawn if s.is_contrast == kind], drawn
+
+def wave_pictures(drawn: DrawnMeasure) -> Iterator[Picture]:
+    """The grand averages, of everyone and of each group, and their scalp maps."""
+    assert drawn.measure is not None
+    n_people = [len(drawn.members([found])) for found in drawn.scores]
+    kinds = {drawn.kind_of(found) == CONDITIONS for found in drawn.scores}
+    caption = [f"{'Grand averages' if max(n_people) > 1 else 'Averages'} ({_n(n_people)})."]
+    if max(n_people) > 1 and True in kinds and drawn.panels[0][1:]:
+        caption.append("Conditions have pointwise 95% within-person bands (Cousineau–Morey).")
+        caption.append("Other waves have the pointwise 95% band of their mean." * (False in kinds))
+    elif max(n_people) > 1:
+        caption.append("Each has the pointwise 95% band of its mean.")
+    caption.append(f"The measured window is shaded.{_polarity(drawn.group)}")
+    if len(drawn.scores) < len(drawn.every):
+        caption.append(f"Only {len(drawn.scores)} of {len(drawn.every)} waves are drawn.")
+    yield _picture(
+        f"{drawn.name}-waveforms",
+        " ".join(filter(None, caption)),
+        lambda figure: grand_waves.draw_grand_panels(figure, drawn),
+    )
+
+    first = drawn.scores[0]
+    members = set(drawn.members([first]))
+    groups = sorted(p.group for p in first.people if p.group and p.person in members)
+    if 1 < len(levels := list(dict.fromkeys(groups))) <= _MOST_GROUPS:
+        yield _picture(
+            f"{drawn.name}-groups",
+            f"The same for {listed(f'{name} (n = {groups.count(name)})' for name in levels)}.",
+            lambda figure: grand_waves.draw_group_panels(figure, drawn, levels),
         )
-    caption = " ".join([*(captions[kind] for kind in kinds), "The measured window is shaded."])
-    yield Picture(f"{measure.name}-waveforms", _svg(figure), caption)
 
-    if infos := study.find_map_channels(group, drawn):
-        figure = offscreen_figure(study.size_for_maps(drawn))
-        try:
-            study.draw_maps(figure, group, drawn, infos)
-        except (ValueError, RuntimeError):  # MNE cannot map them, as when two are in one place
-            pass
-        else:
-            caption = "Scalp maps of the grand average, as the mean over the measured window."
-            yield Picture(f"{measure.name}-maps", _svg(figure), caption)
+    caption_of_maps = f"Scalp maps of the mean {span(drawn.measure.window)} ({_n(n_people)})."
+    yield from _maps(f"{drawn.name}-maps", caption_of_maps, scalp.window_maps(drawn))
 
-    figure = offscreen_figure(study.size_for_scores(drawn))
-    study.draw_score_panels(figure, drawn)
-    caption = "Each score with its 95% interval. A hollow one is left out of the mean."
-    yield Picture(f"{measure.name}-scores", _svg(figure), caption)
+
+def people_picture(drawn: DrawnMeasure) -> Picture:
+    people = drawn.group.people
+    shown = people[: grand_waves.MAX_PEOPLE]
+    count = f"the first {len(shown)} of " * (len(shown) < len(people)) + f"n = {len(people)}"
+    caption = (
+        f"Each person's waveforms over the whole epoch, on their own scale ({count}). The upright "
+        f"line is time 0, and the measured window is shaded.{_polarity(drawn.group)}"
+    )
+    return _picture(f"{drawn.name}-people", caption, lambda f: grand_waves.draw_people(f, drawn))
+
+
+def scores_picture(drawn: DrawnMeasure) -> Picture:
+    caption = (
+        f"Each score with its 95% interval, and the mean with its own "
+        f"({_n(len(found.counted) for found in drawn.scores)}). A hollow score is left out."
+    )
+    return _picture(f"{drawn.name}-scores", caption, lambda f: scores.draw_score_panels(f, drawn))
 
 
 def butterfly_pictures(group: Group) -> Iterator[Picture]:
     for session, grand in group.grands.items():
-        if grand.people:
-            figure = offscreen_figure(study.size_for_butterflies(grand))
-            study.draw_butterflies(figure, grand)
-            where = "" if session is None else f", in session {session}"
-            caption = f"Every good channel, for each condition and contrast{where}."
-            yield Picture("-".join(filter(None, ["all-channels", session])), _svg(figure), caption)
+        if grand.people and len(grand.info["bads"]) < len(grand.channels):
+            caption = (
+                f"Every good channel{f', in session {session}' * bool(session)} "
+                f"({_n(map(len, grand.people.values()))}).{_polarity(group)}"
+                + f" Only the first {MAX_DRAWN} waves are drawn."
+                * (len(grand.people) > MAX_DRAWN)
+            )
+            yield _picture(
+                "-".join(filter(None, ["all-channels", session])),
+                caption,
+                lambda f, grand=grand: grand_waves.draw_butterflies(f, grand, group.settings),
+            )
 
 
-def significance_picture(found: Everywhere) -> Picture | None:
-    if found.test is None:
-        return None
-    n_channels = len(found.test.p)
-    figure = offscreen_figure((9, min(9, 2 + 0.11 * n_channels)))
-    draw_significance(found.test, figure.subplots())
-    name = "-".join(filter(None, [found.contrast, *found.groups, found.session, "everywhere"]))
-    between = f" for {' minus '.join(found.groups)}," if found.groups else ""
-    caption = f"The t statistic of {found.contrast}{between} at every channel and time."
-    return Picture(name, _svg(figure), caption)
+def map_test_pictures(group: Group, found: MapTest) -> Iterator[Picture]:
+    if (test := found.test) is None:
+        return
+    groups = [] if found.comparison == AGAINST_ZERO else found.comparison.split(" - ")
+    name = "-".join(filter(None, [found.wave, *groups, found.session]))
+    count = f"n = {listed(test.settings.n_subjects)}"
+    statistic = "F" if test.settings.statistic == "F" else "t"
+    between = f", for {' minus '.join(groups)}," if groups else ""
+    size = 6.4, min(7, max(1.8, 0.11 * len(test.p)))
+    yield _picture(
+        f"{name}-everywhere",
+        f"The {statistic} statistic of {found.wave}{between} at every channel and time ({count}).",
+        lambda f: draw_significance(test, lay_out(f, 1, size, Margins(left=1))[0]),
+    )
+    clusters = significant_clusters(found)[:MAX_CLUSTERS]
+    caption = (
+        f"Each significant cluster: the mean {statistic} over its times, with its channels marked "
+        f"({count})."
+    )
+    grand = group.grands[found.session]
+    yield from _maps(f"{name}-clusters", caption, scalp.cluster_maps(grand, test, clusters))
 
 
-def _svg(figure: Figure) -> bytes:
+def _maps(name: str, caption: str, maps: list[scalp.ScalpMap]) -> Iterator[Picture]:
+    try:
+        if maps:
+            yield _picture(name, caption, lambda figure: scalp.draw_maps(figure, maps))
+    except (ValueError, RuntimeError):  # MNE cannot map them, as when two are in one place
+        return
+
+
+def _n(counts: Iterable[int]) -> str:
+    ordered = sorted(set(counts) - {0} or {0})
+    return f"n = {ordered[0]}" + f" to {ordered[-1]}" * (len(ordered) > 1)
+
+
+def _polarity(group: Group) -> str:
+    return " Negative is up." * group.settings.report.negative_up
+
+
+def _picture(name: str, caption: str, draw: Callable[[Figure], object]) -> Picture:
     file = io.BytesIO()
-    with require("matplotlib").rc_context(_SVG_SETTINGS), warnings.catch_warnings():
-        # A missing glyph is the browser's to supply, and a crowded layout is still drawn.
-        warnings.simplefilter("ignore", UserWarning)
-        figure.savefig(file, format="svg", metadata={"Date": None, "Creator": None})
-    return file.getvalue()
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.simplefilter("ignore", UserWarning)  # a missing glyph is the browser's to supply
+        figure = Figure(layout="none")
+        draw(figure)
+        figure.savefig(file, format="svg", dpi=_IMAGE_DPI, metadata={"Date": None, "Creator": None})
+    width, height = (round(_PIXELS_PER_INCH * inches) for inches in figure.get_size_inches())
+    return Picture(name, file.getvalue(), (width, height), caption)

@@ -1,8 +1,8 @@
-"""Figures of how well a method works: single trials, convergence, and the table of gains."""
+"""Figures of how well a method works: convergence, and the table of gains."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,44 +10,13 @@ import numpy as np
 from ..._core.optional import require
 from ..._core.types import Array
 from ..._estimate.estimator import short_name
-from .style import COLOURS, axes, colour_of, legend, literal, time_axes
+from .style import COLOURS, colour_of, legend, literal
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
-    from matplotlib.figure import Figure
 
-_COLOUR_PERCENTILE = 98  # so that a few artifacts do not wash out the image
 _SHRUNK = 0.9  # a method that keeps less amplitude is drawn in a warning colour
-
-
-def draw_trial_images(images: Mapping[str, Array], times: Array, unit: str, title: str) -> Figure:
-    """Side by side, on the first one's colour scale, each above its mean."""
-    milliseconds = 1e3 * times
-    first = next(iter(images.values()))
-    limit = np.nanpercentile(np.abs(first), _COLOUR_PERCENTILE) or 1
-    figure, grid = require("matplotlib.pyplot").subplots(
-        2,
-        2,
-        sharex=True,
-        sharey="row",
-        height_ratios=[3, 1],
-        figsize=(9, 5.5),
-        layout="constrained",
-    )
-    extent = (milliseconds[0], milliseconds[-1], 0.5, len(first) + 0.5)
-    for (top, bottom), (name, image) in zip(grid.T, images.items(), strict=True):
-        shown = top.imshow(
-            image, "RdBu_r", vmin=-limit, vmax=limit, extent=extent, aspect="auto", origin="lower"
-        )
-        top.set_title(literal(name), loc="left")
-        bottom.plot(milliseconds, image.mean(axis=0), color=COLOURS[0])
-        time_axes(axes(bottom), unit)
-    grid[0, 0].set_ylabel("Trial")
-    grid[1, 1].set_ylabel("")
-    figure.colorbar(shown, ax=grid[0], label=unit)
-    figure.suptitle(literal(title))
-    return figure
 
 
 def draw_convergence(ax: Axes, tracks: Sequence[tuple[str, Array]], unit: str) -> None:

@@ -33,8 +33,9 @@ def axes(ax: Axes | None, size: tuple[float, float] = (7.5, 4.2)) -> Axes:
     return ax
 
 
-def new_figure(size: tuple[float, float]) -> Figure:
-    return require("matplotlib.pyplot").figure(figsize=size, layout="constrained")
+def new_figure() -> Figure:
+    """An empty one, for `panels.lay_out`."""
+    return require("matplotlib.pyplot").figure(layout="none")
 
 
 def figure_of(ax: Axes) -> Figure:

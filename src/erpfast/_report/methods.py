@@ -1,0 +1,202 @@
+"""The methods text. Where people differ, it gives each way, and for how many it holds."""
+
+from collections import Counter
+from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from operator import attrgetter
+from typing import NamedTuple
+
+import mne
+
+from .._averages import AVERAGES
+from .._core.config import VERSION
+from .._core.types import Band, Window
+from .._denoisers import DENOISERS
+from .._estimate.estimator import describe_average, describe_denoiser
+from .._study.group import Group
+from .._study.results import SubjectResult
+from . import references
+from .findings import CORRECTIONS, measure_words
+from .rendering import paragraphs
+from .wording import counted, listed
+
+_CHANNEL_TYPES = {"mag": "magnetometer", "grad": "gradiometer"}
+
+
+class MethodsText(NamedTuple):
+    paragraphs: list[str]
+    references: list[str]
+
+    def __str__(self) -> str:
+        return "\n\n".join([*self.paragraphs, "References", "\n".join(self.references)]) + "\n"
+
+
+def methods_text(group: Group) -> MethodsText:
+    settings, estimator = group.settings, group.settings.estimator
+    text = paragraphs(
+        "methods.txt.jinja",
+        group=group,
+        settings=settings,
+        everyone=Everyone(group),
+        versions={"erpfast": VERSION, "mne": mne.__version__},
+        estimator=estimator,
+        average_call=describe_average(estimator.average).removesuffix("()"),
+        denoiser=DENOISERS.get(settings.estimate.denoiser or ""),
+        denoiser_call=estimator.denoiser and describe_denoiser(estimator.denoiser),
+        measures={name: measure_words(settings, name) for name in settings.measures},
+        maps=[found.test.settings for found in group.maps if found.test is not None],
+        corrections=CORRECTIONS,
+    )
+    methods = (*AVERAGES.values(), *DENOISERS.values())
+    citations = {*references.ALL, *(method.citation for method in methods if method.citation)}
+    whole = " ".join(text)
+    return MethodsText(text, sorted(full for short, full in citations if short in whole))
+
+
+class Recorded(NamedTuple):
+    """What the methods text says of one person, beside the fields of their result."""
+
+    result: SubjectResult
+
+    @property
+    def channels(self) -> str:
+        counts = Counter(self.result.channels.types.tolist())
+        return listed(
+            counted(n, _CHANNEL_TYPES.get(kind, f"{kind.upper()} channel"))
+            for kind, n in counts.items()
+        )
+
+    @property
+    def has_eeg(self) -> bool:
+        return "eeg" in self.result.channels.types
+
+    @property
+    def earlier_band(self) -> Band | None:
+        """A file that was never filtered states 0 and half its rate."""
+        history = self.result.history
+        low, high = history.recorded_band
+        band = round(low, 4) or None, round(high, 4) if high < history.recorded_rate / 2 else None
+        return band if any(band) else None
+
+    @property
+    def new_rate(self) -> float | None:
+        rate = self.result.info["sfreq"]
+        return None if abs(rate / self.result.history.recorded_rate - 1) < 1e-6 else rate
+
+    @property
+    def band(self) -> Band | None:
+        """The filter that was applied here."""
+        return self.result.history.band if any(self.result.history.band) else None
+
+    @property
+    def epoch(self) -> Window:
+        return _rounded(self.result.times[0], self.result.times[-1])
+
+    @property
+    def baseline(self) -> Window | None:
+        window = self.result.history.baseline or self.result.baseline
+        return None if window is None else _rounded(*window)
+
+
+@dataclass(frozen=True)
+class Everyone:
+    """Facts about all who were analysed, for the template."""
+
+    group: Group
+
+    @cached_property
+    def results(self) -> list[SubjectResult]:
+        return [person.result for person in self.group.people]
+
+    @property
+    def noun(self) -> str:
+        """With sessions, one person has several results."""
+        return "participant" if len(self.group.sessions) == 1 else "recording"
+
+    @property
+    def n_people(self) -> int:
+        return len({person.subject.name for person in self.group.people})
+
+    def count(self, n: int) -> str:
+        return counted(n, self.noun)
+
+    def ways(self, fact: str) -> list[tuple[Hashable, str]]:
+        """Each value of a fact of `Recorded`, and "in 3 participants" unless it holds for all."""
+        return self._tally(attrgetter(fact)(Recorded(result)) for result in self.results)
+
+    def parts(self, fact: str) -> list[tuple[Hashable, str]]:
+        """The same, for a fact that is a list."""
+        lists = (attrgetter(fact)(result) for result in self.results)
+        return self._tally(item for items in lists for item in dict.fromkeys(items))
+
+    def each(self, fact: str) -> list[object]:
+        return [attrgetter(fact)(result) for result in self.results]
+
+    def total(self, fact: str) -> Counter[str]:
+        """The sum of everyone's counts by reason."""
+        return sum((Counter(attrgetter(fact)(result)) for result in self.results), Counter())
+
+    @cached_property
+    def n_found(self) -> int:
+        return sum(q.n_found for result in self.results for q in result.quality.values())
+
+    @cached_property
+    def n_used(self) -> int:
+        return sum(q.n_used for result in self.results for q in result.quality.values())
+
+    @cached_property
+    def trials_kept(self) -> dict[str, list[int]]:
+        names = dict.fromkeys(name for result in self.results for name in result.quality)
+        return {
+            name: [r.quality[name].n_used if name in r.quality else 0 for r in self.results]
+            for name in names
+        }
+
+    @property
+    def n_plain_means(self) -> int:
+        """The conditions that had too few trials for the method."""
+        name = self.group.settings.estimator.average.name
+        return sum(q.method not in ("", name) for r in self.results for q in r.quality.values())
+
+    @property
+    def groups(self) -> Mapping[str, Counter[str]]:
+        """For each between-person factor, the number of people in each level."""
+        levels = {person.subject.name: person.subject.levels for person in self.group.people}
+        return {
+            column: Counter(sorted(found[column] for found in levels.values() if column in found))
+            for column in self.group.settings.statistics.between
+        }
+
+    @property
+    def grand_sizes(self) -> list[int]:
+        grands = self.group.grands.values()
+        return sorted({len(people) for grand in grands for people in grand.people.values()})
+
+    @property
+    def left_out_of_tests(self) -> dict[str, dict[str, list[str]]]:
+        """By measure and by kind of reason, who lacks at least one of its scores."""
+        found: dict[str, dict[str, list[str]]] = {}
+        for scores in self.group.scores:
+            for score in (score for score in scores.people if score.left_out):
+                reasons = found.setdefault(scores.measure, {})
+                names = reasons.setdefault(_kind_of_reason(score.left_out), [])
+                if score.person.subject.title not in names:
+                    names.append(score.person.subject.title)
+        return found
+
+    def _tally(self, values: Iterable[Hashable]) -> list[tuple[Hashable, str]]:
+        return [
+            (value, "" if n == len(self.results) else f"in {self.count(n)}")
+            for value, n in Counter(values).most_common()
+        ]
+
+
+def _rounded(start: float, stop: float) -> Window:
+    return round(float(start), 7), round(float(stop), 7)
+
+
+def _kind_of_reason(reason: str) -> str:
+    if "max_error" in reason:
+        return "too large an error"
+    return "too few trials" if reason.startswith(("too few", "no trials")) else reason
