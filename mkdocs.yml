@@ -10,6 +10,7 @@ nav:
   - Scores and their errors: errors.md
   - Tests over all channels and times: permutation.md
   - Single trials: single-trials.md
+  - When to stop recording: running.md
   - Methods: methods.md
   - Published and measured: papers.md
   - API: api.md

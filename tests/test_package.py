@@ -43,6 +43,9 @@ PUBLIC = {
     "regress": "data, design, *, picks=None",
     "read_epochs": "path, *, window=None, band=None, events=None, source=None, mask=None, "
     "unit=None, encoding=None",
+    "RunningAverage": "times, window, *, n_max, alpha=0.01, smallest=None, random_state=0",
+    "detect": "data, window, *, picks=None, by=None, alpha=0.01, smallest=None",
+    "plot.replicates": "data, *, picks=None, by=None, ax=None",
     "show_config": "",
     "metrics.mse": "estimate, truth",
     "metrics.snr": "estimate, truth",

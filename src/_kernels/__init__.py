@@ -23,7 +23,9 @@ if TYPE_CHECKING:
         regression,
         residuals,
         reweight,
+        running,
         selection,
+        sign_flips,
         subspace,
         wavelets,
     )
@@ -42,9 +44,11 @@ __all__ = [
     "regression",
     "residuals",
     "reweight",
+    "running",
     "runtime",
     "selection",
     "selection32",
+    "sign_flips",
     "subspace",
     "wavelets",
 ]

@@ -30,7 +30,7 @@ declarations = custom_target(
   input: [
     'components.pxd', 'enhancement.pxd', 'falling.pxd', 'lanes.pxd', 'network.pxd', 'panels.pxd',
     'products.pxd', 'rank_sums.pxd', 'rows.pxd', 'runtime.pxd', 'simd.pxd', 'student.pxd',
-    'screening.pxd', 'wald.pxd', 'welch.pxd', 'yuen.pxd',
+    'screening.pxd', 'wald.pxd', 'welch.pxd', 'sweep_weights.pxd', 'yuen.pxd',
   ],
   command: [py, files('stage_declarations.py'), '@OUTPUT@', '@INPUT@'],
 )
@@ -63,6 +63,7 @@ endforeach
 sources = [
   'clusters', 'influence', 'jointdiag', 'moments', 'order', 'permute', 'residuals', 'reweight',
   'selection', 'subspace', 'wavelets', 'regression',
+  'running', 'sign_flips',
 ]
 kernels = ['order32', 'selection32'] + sources
 

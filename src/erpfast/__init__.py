@@ -4,11 +4,13 @@ from . import metrics, plot, simulate, stats
 from ._api.average import average
 from ._api.compare import compare
 from ._api.denoise import denoise
+from ._api.detect import detect
 from ._api.measure import measure
 from ._api.pseudo_trials import pseudo_trials
 from ._api.read_epochs import read_epochs
 from ._api.regress import regress
 from ._api.run_study import StudyResult, run_study
+from ._api.running_average import RunningAverage
 from ._api.single_trials import single_trials
 from ._averages.adaptive import adaptive_mean
 from ._averages.ranked import (
@@ -30,6 +32,7 @@ __all__ = [
     "EASA",
     "ERPSUB",
     "RegularizedSOBI",
+    "RunningAverage",
     "StudyResult",
     "WaSDe",
     "Wiener",
@@ -37,6 +40,7 @@ __all__ = [
     "average",
     "compare",
     "denoise",
+    "detect",
     "measure",
     "median",
     "metrics",

@@ -21,6 +21,7 @@ from ._estimate.waveforms import estimate
 from ._mne.from_mne import load_epochs, read_channels
 from ._report.figures.erp_image import draw_epochs
 from ._report.figures.quality import draw_convergence, draw_gains
+from ._report.figures.replicates import replicates
 from ._report.figures.significance import draw_significance
 from ._report.figures.style import axes, figure_of, literal, new_figure, region_name
 from ._report.figures.waveforms import Curve, draw_curves
@@ -40,6 +41,7 @@ __all__ = [
     "convergence",
     "erp_image",
     "grand_average",
+    "replicates",
     "scores",
     "significance",
     "topography",

@@ -17,6 +17,7 @@ from .._stats.bands import half_width
 from .._stats.comparable import N_DRAWS, Excerpt
 from .._stats.intervals import critical_t, percentile_interval, two_sided_p
 from .._stats.resampling import SamplingDistribution, with_bootstraps
+from .._stats.response_test import NO_RESPONSE, is_undetectable
 from .._stats.scores import FLAGS, HALF, SCORES, ScoreKind
 from .regions import RegionWaves
 
@@ -272,6 +273,8 @@ def _with_errors(
         score = replace(score, sme=_deviation(drawn), bootstraps=drawn)
         return _with_t_test(score, score.mean_error, freedom)
 
+    if is_undetectable(wave, distribution, weights):
+        score = replace(score, flags=(*score.flags, NO_RESPONSE))
     # A bootstrap whose latency ran into the window's edge counts as being there.
     drawn, codes = question.evaluate(wave + distribution.drawn(weights))
     if kind.is_latency and (lost := np.mean(codes > 0)) > _UNSTABLE_SHARE:
