@@ -17,6 +17,7 @@ from tables import markdown_table, processor, write_section
 
 import erpfast
 from erpfast._core.recording import Recording
+from erpfast._estimate.design import build_slope_design
 from erpfast._estimate.regression import estimate_slope
 
 N_NULL, N_PLANTED = 3000, 600  # random columns for each study, shared out among its people
@@ -44,8 +45,8 @@ def as_epochs(trials, times, is_first=None):
 def window_slope(trials, person, column, inside):
     """As a study finds it, on one channel: the slope, and whether its 95% interval holds 0."""
     rows = [np.flatnonzero(person.is_first), np.flatnonzero(~person.is_first)]
-    recording = Recording.from_array(trials)
-    found = estimate_slope(recording, rows, column, np.arange(1), name="x", with_deviations=True)
+    design, channel = build_slope_design("x", column, rows), np.arange(1)
+    found = estimate_slope(Recording.from_array(trials), design, channel, channel)
     pseudo_trials = found.deviations.by_condition[0][:, 0, inside].mean(axis=1)
     margin = stats.t.ppf(0.975, found.deviations.degrees_of_freedom[0]) * stats.sem(pseudo_trials)
     return found.waveforms[0, 0, inside].mean(), margin

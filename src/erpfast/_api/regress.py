@@ -99,10 +99,10 @@ def regress(
                 f"design needs a row for each of {n_trials} trials; {name!r} has {len(column)}."
             )
     model = build_design(columns, levels)
-    if n_left := n_trials - len(model.rows):
+    if model.n_missing:
         warn(
             "trials with a missing value",
-            f"{n_left} of {n_trials} trials have a missing value in design, and are left out.",
+            f"{model.n_missing} of {n_trials} trials lack a value in design, and are left out.",
         )
     coefficients, errors = estimate_terms(recording, model, picked)
 

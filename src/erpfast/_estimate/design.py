@@ -21,11 +21,16 @@ _REPEATED = 1e-5  # of a column's spread: what storing a copy as float32 leaves 
 _SOLE_SUPPORT = 1e-8  # of 1 - leverage: the fit then passes through that trial whatever it holds
 
 
+class HoldsText(ValueError):
+    """A column does not hold numbers."""
+
+
 class Design(NamedTuple):
     rows: Array  # the trials that have every value
     matrix: Array  # (rows, terms)
     terms: tuple[Label, ...]
     n_intercepts: int  # the first terms
+    n_missing: int  # trials that are left out, since they lack a value
 
 
 def build_design(columns: Mapping[Label, Array], levels: Mapping[Label, Sequence[Label]]) -> Design:
@@ -33,7 +38,8 @@ def build_design(columns: Mapping[Label, Array], levels: Mapping[Label, Sequence
 
     The categories are the columns in ``levels``, which also gives their levels' order.
     """
-    rows = np.flatnonzero(np.all([has_value(column) for column in columns.values()], axis=0))
+    is_complete = np.all([has_value(column) for column in columns.values()], axis=0)
+    rows = np.flatnonzero(is_complete)
     needs = f"A regression on {_listed(columns)}, with no value missing,"
     check_trial_count(len(rows), 1 + len(columns) + _SPARE_TRIALS, needs)
     terms: list[tuple[Label, Array]] = [(INTERCEPT, np.ones(len(rows)))]
@@ -51,12 +57,13 @@ def build_design(columns: Mapping[Label, Array], levels: Mapping[Label, Sequence
     check_trial_count(len(rows), len(terms) + _SPARE_TRIALS, needs)
     matrix = np.column_stack([values for _, values in terms])
     _check_terms(matrix, names, 1)
-    return Design(rows, matrix, names, 1)
+    return Design(rows, matrix, names, 1, len(is_complete) - len(rows))
 
 
 def build_slope_design(name: str, column: Array, groups: Sequence[Array]) -> Design:
     """An intercept for each group of rows, which share no trials, and then the column."""
     present = has_value(column)
+    n_missing = sum(int((~present[rows]).sum()) for rows in groups)
     groups = [rows[present[rows]] for rows in groups]
     groups = [rows for rows in groups if len(rows) > 1]  # a lone trial only sets its intercept
     rows = np.sort(np.concatenate([np.empty(0, int), *groups]))
@@ -67,7 +74,7 @@ def build_slope_design(name: str, column: Array, groups: Sequence[Array]) -> Des
     matrix = np.column_stack([*intercepts, numbers])
     terms = (*["the conditions"] * len(groups), name)
     _check_terms(matrix, terms, len(groups))
-    return Design(rows, matrix, terms, len(groups))
+    return Design(rows, matrix, terms, len(groups), n_missing)
 
 
 def has_value(column: Array) -> Array:
@@ -86,13 +93,13 @@ def is_text(name: Label, values: Array) -> bool:
         return False
     if not all(isinstance(item, str | Real) for item in items) or values.dtype.kind not in "OU":
         odd = next((item for item in items if not isinstance(item, str | Real)), items[0])
-        raise ValueError(f"Column {name!r} holds values such as {odd!r}. Turn them into numbers.")
+        raise HoldsText(f"Column {name!r} holds values such as {odd!r}. Turn them into numbers.")
     words = [item for item in items if not _reads_as_number(item)]
     if 2 * len(words) < len(items):
         example = words[0] if words else next(item for item in items if isinstance(item, str))
-        raise ValueError(
+        raise HoldsText(
             f"Column {name!r} holds numbers that are stored as text, or mixed with text such as "
-            f"{example!r}. Convert it with pandas.to_numeric."
+            f"{example!r}. Store numbers, and leave a missing one empty (NaN)."
         )
     return True
 
@@ -107,7 +114,7 @@ def _reads_as_number(item: str | Real) -> bool:
 
 def _as_slope_column(name: Label, values: Array, way_out_of_text: str) -> Array:
     if is_text(name, values):
-        raise ValueError(
+        raise HoldsText(
             f"Column {name!r} holds text, such as {str(values[0])!r}, and a slope needs numbers. "
             + way_out_of_text
         )
@@ -138,8 +145,8 @@ def _category_terms(
 
 def _constant(name: Label, value: str) -> ValueError:
     return ValueError(
-        f"Column {name!r} is constant: it is {value} in every trial that is used. Leave it out; "
-        "the intercept is always fitted."
+        f"Column {name!r} is constant: it is {value} in every trial that is used. A slope "
+        "needs a column that varies."
     )
 
 

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from .._core.arrays import as_real, take_trials
-from .._core.conditions import Conditions
 from .._core.config import VERSION
 from .._core.constraints import Constraints
 from .._core.errors import NotFinite
@@ -16,7 +14,7 @@ from .._core.estimate import Deviations, Estimate
 from .._core.recording import Recording
 from .._core.threads import single_threaded_blas
 from .._core.types import Array
-from .design import Design, build_slope_design
+from .design import Design
 from .robust_fit import RobustFit, fit_robustly
 
 METHOD = "robust regression"
@@ -76,34 +74,22 @@ def estimate_terms(recording: Recording, design: Design, wanted: Array) -> tuple
         return fitted.waveforms(), fitted.fill(np.sqrt(variances))
 
 
-def estimate_slope(
-    recording: Recording,
-    rows: Sequence[Array],
-    values: Array,
-    wanted: Array,
-    *,
-    name: str,
-    with_deviations: bool = False,
-) -> Estimate:
-    """The slope on a column that some conditions share, as an estimate of one condition.
+def estimate_slope(recording: Recording, design: Design, wanted: Array, scored: Array) -> Estimate:
+    """The design's last term, as an estimate of one condition.
 
-    ``rows`` holds each condition's trials, and ``values`` the column ``name`` for all of the
-    recording's. Each condition has its own intercept, and so have trials that are in several.
-    Only the wanted channels, and those that a reference or a projector ties to them, are fitted.
+    ``scored`` are those of the wanted channels, in order, that get pseudo-trials for their errors.
     """
-    conditions = Conditions.of(dict(enumerate(rows)))
-    design = build_slope_design(name, np.asarray(values), conditions.cells if conditions else ())
     n_trials, slope = len(design.rows), len(design.terms) - 1
     with single_threaded_blas():
         fitted = _fit_channels(recording, design, wanted)
-        deviations = _pseudo_trials(fitted, slope) if with_deviations else None
+        deviations = _pseudo_trials(fitted._replace(wanted=scored), slope) if len(scored) else None
     return Estimate(
         waveforms=fitted.waveforms()[slope:],
         channels=wanted,
         counts=np.array([n_trials]),
         effective_trials=np.median(fitted.fit.effective_trials, keepdims=True),
         methods=(METHOD,),
-        description=f"erpfast {VERSION}: {METHOD} on {name}",
+        description=f"erpfast {VERSION}: {METHOD} on {design.terms[slope]}",
         restored=recording.constraints.names,
         deviations=deviations,
     )
@@ -111,15 +97,14 @@ def estimate_slope(
 
 def _pseudo_trials(fitted: _ChannelsFit, term: int) -> Deviations:
     """The spatial constraints are restored already, so only the wanted channels are held."""
-    in_order = fitted._replace(wanted=np.unique(fitted.wanted))
     fit, n_trials = fitted.fit, len(fitted.fit.design)
-    deviations = fit.influences(term).projected(in_order.directions(), in_order.places)
+    deviations = fit.influences(term).projected(fitted.directions(), fitted.places)
     deviations *= np.sqrt(n_trials * (n_trials - 1))
     by_channel = fit.degrees_of_freedom(term)
-    freedom = np.median(by_channel[in_order.places] if len(in_order.places) else by_channel)
+    freedom = np.median(by_channel[fitted.places] if len(fitted.places) else by_channel)
     return Deviations(
-        in_order.wanted,
-        (in_order.fill(deviations),),
+        fitted.wanted,
+        (fitted.fill(deviations),),
         np.array([freedom]),
         fitted.constraints.only_baseline(),
     )

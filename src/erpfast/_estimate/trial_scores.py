@@ -59,9 +59,12 @@ def hold_to_score(values: Array, weights: Array, score: float, sme: float, name:
     """Lower the weights on one side, if need be, until a condition's mean is near its score.
 
     The adaptive mean also weighs bands, moments and channels, which one weight for a trial cannot.
-    If the score or its SME is NaN, the weights stay as they are.
+    Where the SME is NaN, the weighted mean's own error takes its place.
     """
-    gap = np.average(values, weights=weights) - score
+    mean = weights @ values / weights.sum()
+    if np.isnan(sme):
+        sme = float(np.linalg.norm(weights * (values - mean)) / weights.sum())
+    gap = mean - score
     if not abs(gap) > _AIMED * sme or not np.ptp(values):
         return weights
     ahead = np.sign(gap) * (values - score)  # positive on the side that has too much weight

@@ -17,6 +17,7 @@ from .preparing import Prepared
 from .results import Failure, Person, SubjectResult
 from .settings import PlanError
 from .settling import Assignment, settle
+from .slopes import check_someone_has_each_slope
 from .subject import Task
 from .workers import run_tasks
 
@@ -44,6 +45,7 @@ def analyse(
             else:
                 failures.append((subject, outcome.cause))
             advance(1)
+        check_someone_has_each_slope(plan.settings, people)
     return Group(plan, tuple(people), tuple(failures))
 
 

@@ -20,7 +20,7 @@ from .settings import Settings
 from .subject import Task
 
 _AFTER_CUTTING = {"reject", "min_trials", "max_error"}  # keys of [epochs]
-_QUESTIONS = {"conditions", "contrasts", "slopes", "measures", "estimate"}
+_QUESTIONS = {"conditions", "contrasts", "factors", "slopes", "measures", "estimate"}
 
 
 def key_of_files(subject: Subject, settings: Settings, split_types: frozenset[str]) -> str | None:

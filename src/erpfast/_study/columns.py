@@ -12,6 +12,9 @@ from .query import EVENT_COLUMNS
 
 _DATE = re.compile(r"\d{1,4}([-/._])\w{1,3}\1\d{2,4}|\d{1,2}[:h]\d\d|(19|20)\d\d[01]\d[0-3]\d")
 _PATH = re.compile(r"^(/|\\\\|~|[A-Za-z]:[\\/])")
+_PERSONAL_NAME = re.compile(
+    r"(?<![a-z])(date(time)?|(time)?stamp|clock|birth[a-z]*|dob|patient|experimenter)(?![a-z])"
+)
 _SMALLEST_TIME_STAMP = 1.9e7  # a date as 19900131, or seconds since 1970
 _COUNTERS = ("sample", "onset", "latency")  # which may be as large, and count from the file's start
 
@@ -60,6 +63,8 @@ def value_of(name: str, columns: Mapping[str, object]) -> object:
 
 def _is_impersonal(name: str, column: pd.Series) -> bool:
     """A column that never changes describes the person or the visit, and so does a time stamp."""
+    if _PERSONAL_NAME.search(re.sub("(?<=[a-z])(?=[A-Z])", "_", name).lower()):
+        return False
     values = column.dropna()
     if values.dtype.kind in "Mm" or len(distinct := values.astype(str).unique()) < 2:
         return False

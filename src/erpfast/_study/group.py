@@ -16,6 +16,7 @@ from .maps import MapTest, find_maps
 from .plan import Plan, Subject
 from .results import Person
 from .settings import Settings
+from .slope_image import SlopeImage, mean_image
 
 FAILED = "failed"  # the code of a flag that tells why someone could not be analysed
 EXCLUDED = "excluded in the study file"
@@ -76,6 +77,17 @@ class Group:
                 for session, grand in self.grands.items()
                 for test in find_maps(self.settings, grand, session)
             ]
+
+    @cached_property
+    def slope_images(self) -> dict[tuple[str, str], SlopeImage]:
+        """By session and slope, at the times of the session's grand average."""
+        images = {}
+        for session, grand in self.grands.items():
+            for name in self.settings.slopes:
+                each = (person.result.slopes[name].image for person in grand.people.get(name, ()))
+                if found := list(filter(None, each)):
+                    images[session, name] = mean_image(found)
+        return images
 
     @cached_property
     def flags(self) -> list[Flag]:

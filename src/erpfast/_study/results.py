@@ -1,12 +1,11 @@
 """One person's results. They are plain values, so a worker or the cache can give them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import mne
 import numpy as np
-import pandas as pd
 
 from .._core.flags import Flag
 from .._core.recording import Channels
@@ -17,6 +16,7 @@ from .measuring import Measured
 from .plan import Subject
 from .preparing import Cleaning, History
 from .quality import Quality
+from .slope_image import SlopeImage
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,15 @@ class Wave:
 
 
 @dataclass(frozen=True, kw_only=True)
+class SlopeResult:
+    """What is known of one person's slope, beside its wave."""
+
+    why_lacking: str = ""  # empty if it could be fitted
+    n_missing: int = 0  # trials that were left out, since they have no value in its column
+    image: SlopeImage | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
 class SubjectResult:
     info: mne.Info  # of the waves' channels, and with nothing personal
     times: Array
@@ -36,7 +45,8 @@ class SubjectResult:
     waves: Mapping[str, Wave]  # only those that have trials
     quality: Mapping[str, Quality]  # of every condition, also of those without trials
     measured: Mapping[str, Mapping[str, Measured]]  # by measure, and then by wave
-    trials: pd.DataFrame = field(default_factory=pd.DataFrame)  # its rows of trials.csv
+    slopes: Mapping[str, SlopeResult]
+    trials: Mapping[str, Array]  # its rows of trials.csv, by column
     history: History
     cleaning: Cleaning
     description: str  # the method, its settings and the version

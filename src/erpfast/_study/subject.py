@@ -9,11 +9,14 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
+from .._core.conditions import Conditions
 from .._core.errors import one_line
 from .._core.estimate import Estimate
 from .._core.flags import collecting_flags, raise_flags, warn
-from .._core.recording import Channels
+from .._core.recording import Channels, Recording
 from .._core.types import Array
+from .._estimate.baseline_regression import regress_baseline
+from .._estimate.estimator import Estimator
 from .._estimate.regions import channels_of, find_region_waves
 from .._estimate.waveforms import estimate
 from .._mne.quiet import quiet_mne
@@ -26,6 +29,8 @@ from .results import Failure, SubjectResult, Wave
 from .runs import OpenedRuns, open_runs
 from .selection import select_trials
 from .settings import PlanError, Settings
+from .slopes import fit_slopes
+from .trial_table import tabulate_trials
 from .writing import ascii_names
 
 
@@ -71,6 +76,10 @@ def analyse_subject(task: Task) -> Done:
         measured = take_measures(settings, questions, found, fit, weights, selection.lacking, rng)
         quality = assess_quality(prepared, selection, fit)
 
+        single = _with_baseline_regressed(recording, conditions, estimator)
+        slopes = fit_slopes(single, conditions, settings, questions, written, rng)
+        trials = tabulate_trials(single, conditions, settings, questions, found, measured, rng)
+
         info = mne.pick_info(prepared.info, written)
         if renamed := ascii_names(info.ch_names):
             spellings = ", ".join(f"{name} is {spelled}" for name, spelled in renamed.items())
@@ -84,9 +93,11 @@ def analyse_subject(task: Task) -> Done:
         baseline=(baseline[0], baseline[-1])
         if baseline and not estimator.baseline_regression
         else None,
-        waves=waves,
+        waves=waves | slopes.waves,
         quality=quality,
-        measured=measured,
+        measured={name: found | slopes.measured[name] for name, found in measured.items()},
+        slopes=slopes.results,
+        trials=trials,
         history=prepared.history,
         cleaning=prepared.cleaning,
         description=fit.description,
@@ -130,6 +141,14 @@ def subject_seed(subject: Subject, random_state: int) -> list[int]:
     """A stream that depends on the person's name, and not on who else is in the study."""
     digest = hashlib.sha256(subject.title.encode(errors="backslashreplace")).digest()
     return [random_state, int.from_bytes(digest)]
+
+
+def _with_baseline_regressed(
+    recording: Recording, conditions: Conditions, estimator: Estimator
+) -> Recording:
+    """The trials as the estimator's average saw them."""
+    window = estimator.baseline_regression
+    return regress_baseline(recording, conditions, window).recording if window else recording
 
 
 def _channels_written(channels: Channels) -> Array:

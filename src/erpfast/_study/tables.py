@@ -7,6 +7,7 @@ from dataclasses import asdict, fields
 import numpy as np
 import pandas as pd
 
+from .._core.types import Array
 from .._stats.group_tests import far_from_the_rest
 from .group import Group
 from .group_scores import too_few
@@ -33,6 +34,9 @@ def measures_table(group: Group) -> pd.DataFrame:
     """A row for each person, measure and wave."""
     rows: dict[Person, list[dict[str, object]]] = {person: [] for person in group.people}
     for scores in group.scores:
+        denoiser = (
+            None if scores.wave in group.settings.slopes else group.settings.estimate.denoiser
+        )
         measure, setup = group.settings.measures[scores.measure], {}
         if isinstance(measure, Measure):
             setup = dict(
@@ -43,7 +47,7 @@ def measures_table(group: Group) -> pd.DataFrame:
                 rows[found.person].append(
                     {"measure": scores.measure, "condition": scores.wave, **found.score.as_row()}
                     | {"flag": found.flag, "channels": " ".join(found.measured.channels), **setup}
-                    | {"denoiser": group.settings.estimate.denoiser or ""}
+                    | {"denoiser": denoiser or ""}
                     | _who(found.person.subject, _MEASURE_COLUMNS)
                 )
     return _frame([row for of_person in rows.values() for row in of_person], _MEASURE_COLUMNS)
@@ -107,15 +111,18 @@ def waveforms_table(group: Group) -> pd.DataFrame:
 
 def trials_table(group: Group) -> pd.DataFrame:
     """A row for each person, trial and measure of a mean amplitude."""
-    tables = [
-        trials.assign(**_who(person.subject, trials.columns))
-        for person in group.people
-        if len(trials := person.result.trials)
-    ]
-    if not tables:
+    people = [person for person in group.people if person.result.trials]
+    if not people:
         return pd.DataFrame(columns=["subject", "condition", "measure", "value", "weight"])
-    table = pd.concat(tables, ignore_index=True)
-    return table[["subject", *table.columns.drop("subject")]]
+    parts = [person.result.trials for person in people]
+    names = dict.fromkeys(name for part in parts for name in part)
+    if all(part.keys() == names.keys() for part in parts):  # far quicker than a frame for each
+        table = pd.DataFrame({name: _joined([part[name] for part in parts]) for name in names})
+    else:
+        table = pd.concat(map(pd.DataFrame, parts), ignore_index=True)
+    who = pd.DataFrame([_who(person.subject, names) for person in people])
+    who = who.loc[who.index.repeat([len(part["value"]) for part in parts])].reset_index(drop=True)
+    return pd.concat([who["subject"], table, who.drop(columns="subject")], axis=1)
 
 
 def cleaning_table(group: Group) -> pd.DataFrame:
@@ -125,6 +132,12 @@ def cleaning_table(group: Group) -> pd.DataFrame:
         for p in group.people
     ]
     return _frame(rows, ["subject"])
+
+
+def _joined(columns: list[Array]) -> Array:
+    """NumPy would turn one person's numbers into text, or truth values into numbers."""
+    is_mixed = len({column.dtype.kind for column in columns}) > 1
+    return np.concatenate(columns, dtype=object if is_mixed else None)
 
 
 def _frame(rows: list[dict[str, object]], first: list[str]) -> pd.DataFrame:
