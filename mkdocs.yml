@@ -8,6 +8,7 @@ nav:
   - A whole study: study.md
   - Files: files.md
   - Scores and their errors: errors.md
+  - Baselines: baseline.md
   - Tests over all channels and times: permutation.md
   - Single trials: single-trials.md
   - When to stop recording: running.md

@@ -79,10 +79,10 @@ def test_the_api_page_lists_every_name():
     assert sorted(listed) == sorted(erpfast.__all__)
 
 
-def test_the_study_page_lists_every_key():
-    page = (ROOT / "docs" / "study.md").read_text("utf-8")
+def test_the_manual_has_every_key_of_the_study_file():
+    page = "".join(path.read_text("utf-8") for path in PAGES)
     keys = {key for names in KEYS.values() for key in names}
-    assert {key for key in keys if not re.search(rf"`\[?{key}[`.\] ]", page)} == set()
+    assert {key for key in keys if not re.search(rf"[`\n]\[?{key}[`.\] ]|[{{,] {key} =", page)} == set()
 
 
 def test_ci_runs_the_readmes_test_command():

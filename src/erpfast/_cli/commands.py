@@ -79,8 +79,9 @@ def run(arguments: Namespace) -> str:
     with_report = not arguments.no_report
     group = run_into(folder, plan, arguments.jobs, arguments.scheduler, with_report=with_report)
     has_text = group.people and (folder / RESULTS_TEXT).is_file()
-    sentences = f"{(folder / RESULTS_TEXT).read_text('utf-8')}\n" if has_text else ""
-    return f"{sentences}Analysed {len(group.people)} of {_how_many(group)} into {folder}"
+    sentences = (folder / RESULTS_TEXT).read_text("utf-8") if has_text else ""
+    planned = "".join(sentences.partition("\n\n")[:2])  # the other tests follow an empty line
+    return f"{planned}Analysed {len(group.people)} of {_how_many(group)} into {folder}"
 
 
 def average(arguments: Namespace) -> str:
