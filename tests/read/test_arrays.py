@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from file_writers import (
     NAMES,
+    SIGNAL, STIMULI, assert_cut_at, cut, structs,
     cells,
     fails,
     fieldtrip_struct,
@@ -45,7 +46,9 @@ def assert_holds(reading, trials):
 def test_units_by_size_or_by_option(write):
     assert_holds(reading := read(write(TRIALS * 1e-6)), TRIALS)
     assert not reading.notes
-    assert "unlikely" in said(read(write(TRIALS * 1e-3)))
+    for factor, unit in (1e-3, "'mV'."), (1e-2, "'mV' or 'uV'"), (1e3, "'nV'"), (1e-9, "'V'|twice"):
+        fails(write(TRIALS * factor), unit)
+    fails(write(TRIALS), "no EEG does", unit="V")
     assert_holds(read(write(TRIALS * 1e-3), unit="mV"), TRIALS)
     trials = TRIALS.copy()
     trials[:, :, 150:] = np.nan
@@ -110,13 +113,30 @@ def test_fieldtrips_other_contents(tmp_path):
     header = {"label": cells(NAMES), "chanunit": cells(["mV", "mV"])}
     assert_holds(read(write_fieldtrip(path, TRIALS / 1e3, hdr=header)), TRIALS)
     fails(write_fieldtrip(path, TRIALS, trialinfo=[1, 2]), "a row for each of its 4 trials")
-    fails(write_fieldtrip(path, TRIALS, [TIMES + 0.01 * i for i in range(4)]), "ft_redefinetrial")
-    fails(write_fieldtrip(path, TRIALS[:1]), "holds one trial")
+    fails(write_fieldtrip(path, TRIALS, [TIMES + 0.01 * i for i in range(4)]), "Give a window", window=None)
+    fails(write_fieldtrip(path, TRIALS[:1]), "holds averages")
     savemat(path, {"erp": {"avg": TRIALS[0], "label": cells(NAMES)}})
     fails(path, "holds averages")
     savemat(path, {"before": fieldtrip_struct(TRIALS), "after": fieldtrip_struct(-TRIALS)})
     fails(path, "'after', 'before'. Name one in the option source")
     assert_holds(read(path, source="after"), -TRIALS)
+
+
+def test_fieldtrips_unequal_trials_are_cut_to_the_window(tmp_path):
+    spans = [(0, 200), (5, 90), (0, 60), (11, 200)]
+    trials = [trial[:, start:stop] for trial, (start, stop) in zip(TRIALS, spans, strict=True)]
+    path = write_fieldtrip(tmp_path / "x.mat", trials, [TIMES[a:b] for a, b in spans])
+    assert_holds(reading := read(path, window=(0, 0.5)), TRIALS[:2, :, 10:61])
+    np.testing.assert_allclose(reading.epochs.times, TIMES[10:61], atol=1e-12)
+    assert "2 do not cover the window" in said(reading)
+    assert "not applied" not in said(reading)
+
+
+def test_fieldtrips_continuous_recording(tmp_path):
+    struct = fieldtrip_struct([SIGNAL], np.arange(2000) / 100, sampleinfo=[[11, 2010]])
+    rows = [{"type": "Stimulus", "sample": at + 11.0, "value": name} for at, name in STIMULI]
+    savemat(tmp_path / "x.mat", {"data": struct, "event": structs(rows)})
+    assert_cut_at(cut(tmp_path / "x.mat"), STIMULI)
 
 
 def test_fieldtrip_channels_without_positions_stay_eeg(tmp_path):

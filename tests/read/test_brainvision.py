@@ -1,5 +1,3 @@
-from pathlib import Path
-
 import numpy as np
 import pytest
 from file_writers import (
@@ -14,6 +12,8 @@ from file_writers import (
 )
 
 from erpfast._read.inputs import input_files
+from erpfast._read.file import read_file
+from erpfast._read.options import ReadOptions
 
 EVENTS = [(sample, f"Stimulus/S{len(name):3d}") for sample, name in STIMULI]
 
@@ -94,21 +94,10 @@ def test_companions_that_were_renamed_or_lost(path, tmp_path):
         fails(path, f"x{ending}, is missing", FileNotFoundError)
 
 
-@pytest.mark.parametrize("folder", ["plain", "données"])
-def test_a_system_that_allows_no_links(tmp_path, monkeypatch, folder):
-    def refuse(*arguments):
-        raise OSError
-
-    monkeypatch.setattr(Path, "symlink_to", refuse)
-    (tmp_path / folder).mkdir()
-    assert_cut_at(cut(write_brainvision(tmp_path / folder / "x.vhdr", markers=EVENTS)), EVENTS)
-
-
 def test_files_that_are_short_or_of_other_kinds(path):
     for line, cause in [
         ("Averaged=YES", "holds averages"),
         ("DataType=FREQUENCYDOMAIN", "Export the time domain"),
-        ("UseBigEndianOrder=YES", "big-endian"),
         ("DataPoints=2001", "truncated"),
     ]:
         fails(write_brainvision(path, common=line), cause)
@@ -119,5 +108,34 @@ def test_files_that_are_short_or_of_other_kinds(path):
     markers = path.with_suffix(".vmrk")
     markers.write_bytes(markers.read_bytes()[:-9])
     fails(path, "damaged line 'Mk11=Stimulus,S  5,")
-    write_brainvision(path).write_bytes(path.read_bytes().replace(b"IEEE_FLOAT_32", b"UINT_16"))
-    fails(path, "MNE does not read this kind of BrainVision file")
+    write_brainvision(path).write_bytes(path.read_bytes().replace(b"IEEE_FLOAT_32", b"INT_8"))
+    fails(path, "its BinaryFormat is 'INT_8'")
+
+
+@pytest.mark.parametrize("orientation", ["MULTIPLEXED", "VECTORIZED"])
+@pytest.mark.parametrize("layout", ["INT_16", "big-endian", "text", "text with commas"])
+def test_each_layout_of_the_data(path, orientation, layout):
+    channels = ["EEG 3,FCz,0.5,µV", "C4,FCz,0.5,µV"]
+    write_brainvision(path, markers=EVENTS, channels=channels, common="DataPoints=2000")
+    header = path.read_text().replace("MULTIPLEXED", orientation).replace("IEEE_FLOAT_32", "INT_16")
+    stored = 2 * (SIGNAL if orientation == "VECTORIZED" else SIGNAL.T)
+    if layout.startswith("text"):
+        symbol, has_names = ",."[layout == "text"], orientation == "VECTORIZED"
+        lines = ["  ".join(f"{x:.2f}".replace(".", symbol) for x in row) for row in stored]
+        lines = [f"EEG 3 {lines[0]}", f"C4 {lines[1]}"] if has_names else ["EEG 3 C4", *lines]
+        content = "\r\n".join(lines).encode()
+        options = f"DecimalSymbol={symbol}\nSkipLines={1 - has_names}\nSkipColumns={+has_names}"
+        header = header.replace("=BINARY", "=ASCII").replace("[Binary", "[ASCII")
+        header = header.replace("BinaryFormat=INT_16", options)
+    else:
+        content = stored.astype("<i2" if layout == "INT_16" else ">i2").tobytes()
+        order = "NO" if layout == "INT_16" else "YES"
+        header = header.replace("INT_16", f"INT_16\nUseBigEndianOrder={order}")
+    path.write_text(header)
+    path.with_suffix(".eeg").write_bytes(content)
+    assert_cut_at(cut(path), EVENTS)
+    run = read_file(path, ReadOptions())
+    assert run.online_reference == "FCz"
+    assert run.read(0, 5).dtype == (float if layout.startswith("text") else np.int16)
+    path.with_suffix(".eeg").write_bytes(content[:-50])
+    fails(path, "truncated")

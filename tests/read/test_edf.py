@@ -1,3 +1,4 @@
+import edfio
 import mne
 import numpy as np
 import pytest
@@ -15,6 +16,9 @@ from file_writers import (
     types_of,
     write_edf,
 )
+from erpfast._core.flags import collecting_flags
+from erpfast._read.file import read_file
+from erpfast._read.options import ReadOptions
 
 CODES = [(sample, 1 + i % 3) for i, (sample, _) in enumerate(STIMULI)]
 
@@ -65,7 +69,7 @@ def test_a_unit_that_is_missing_or_wrong(tmp_path):
     assert_cut_at(reading := cut(write_edf(path, unit=b"", step=1e-6)), STIMULI)
     assert not reading.notes
     for unit, step, true_unit in (b"", 1e-3, "mV"), (b"V", 1, "uV"), (b"uV", 1e-6, "V"):
-        assert "unlikely" in said(cut(write_edf(path, unit=unit, step=step)))
+        fails(write_edf(path, unit=unit, step=step), f"option unit: '{true_unit}'")
         assert_cut_at(reading := cut(path, unit=true_unit), STIMULI)
         assert not reading.notes
 
@@ -123,4 +127,28 @@ def test_files_that_are_not_what_they_seem(tmp_path):
     fails(write_edf(tmp_path / "a.bdf").rename(tmp_path / "a.edf"), "Rename it to end in .bdf")
     fails(write_edf(tmp_path / "b.edf").rename(tmp_path / "b.bdf"), "Rename it to end in .edf")
     fails(write_edf(tmp_path / "c.edf", SIGNAL[:0], names=[]), "no signals")
-    assert "no range for 'C3', 'C4'" in said(cut(write_edf(tmp_path / "d.edf", step=0)))
+    unscaled = write_edf(tmp_path / "d.edf", step=0, unit=b"V")
+    assert "no range for 'C3', 'C4'" in said(cut(unscaled, unit="mV"))
+
+
+@pytest.mark.parametrize("kind", ["Edf", "Bdf"])
+@pytest.mark.parametrize("ecg_rate", [50, 100, 200])
+def test_signals_are_mnes_and_triggers_keep_their_codes(tmp_path, kind, ecg_rate):
+    signal, path = getattr(edfio, f"{kind}Signal"), tmp_path / f"x.{kind.lower()}"
+    signals = [
+        signal(SIGNAL[0] + 400, 100, label="C3", physical_dimension="uV"),
+        signal(microvolts(20 * ecg_rate), ecg_rate, label="ECG", physical_dimension="uV"),
+        signal(trigger_line(CODES)[::2].astype(float), 50, label="Status"),
+    ]
+    getattr(edfio, kind)(signals).write(path)
+    with collecting_flags():
+        run = read_file(path, ReadOptions())
+    theirs = mne.io.read_raw(path, preload=True, verbose="error").get_data()
+    np.testing.assert_allclose(run.read(77, 1234)[:2] * run.scales[:2, None], theirs[:2, 77:1234])
+    assert run.events["event"].tolist() == [str(code) for _, code in CODES]
+    np.testing.assert_allclose(run.events["onset"], [sample / 100 for sample, _ in CODES])
+
+
+def test_nihon_kohdens_notes_keep_their_names_and_times(tmp_path):
+    notes = [(200, "\x14+2.140000\x14eyes open\x14+2.900000\x14+1")]
+    assert_cut_at(cut(write_edf(tmp_path / "x.edf", annotations=notes)), [(214, "eyes open"), (290, "+1")])

@@ -17,16 +17,9 @@ from file_writers import (
 )
 from helpers import make_epochs
 
-from erpfast._read import fif_tags
 from erpfast._read.inputs import first_parts, input_files
 
 FIFF = mne.io.constants.FIFF
-
-
-def test_the_constants_are_mnes():
-    for name, value in vars(fif_tags).items():
-        if name.isupper() and not name.startswith("_"):
-            assert value == FIFF.get(f"FIFF_{name}", FIFF.get(f"FIFFV_{name}")), name
 
 
 @pytest.mark.parametrize("name", ["x-epo.fif", "X.FIF", "x-epo.fif.gz", "x.fif.gz", "X.FIF.GZ"])

@@ -2,7 +2,6 @@
 
 import logging
 import os
-import threading
 import warnings
 from pathlib import Path
 
@@ -12,14 +11,16 @@ import pytest
 from file_writers import STIMULI, WINDOW, assert_cut_at, cut, fails, write_brainvision, write_fif
 
 import erpfast
-from erpfast._read.formats import FILE_FORMATS
+from erpfast._read.formats import FORMATS
 from erpfast._read.inputs import first_parts, input_files
 from erpfast._read.options import ReadOptions
-from erpfast._read.quiet import quietly
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs pipes and links")
-@pytest.mark.parametrize("ending", FILE_FORMATS)
+@pytest.mark.parametrize(
+    "ending",
+    sorted({f.endings[0] for f in FORMATS if f.module != "vendors"} | {".cnt", ".gdf", ".raw"}),
+)
 def test_odd_paths(tmp_path, ending):
     def at(stem):
         return tmp_path / f"{stem}{ending}"
@@ -46,7 +47,7 @@ def test_odd_paths(tmp_path, ending):
     at("empty").touch()
     fails(at("empty"), "is empty")
     at("noise").write_bytes(b"#" + np.random.default_rng(0).bytes(3000))
-    fails(at("noise"), "damaged")
+    fails(at("noise"), "damaged|not in UTF-8")
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs pipes")
@@ -62,7 +63,7 @@ def test_a_companion_that_is_a_pipe(tmp_path):
 def test_no_permission_and_unknown_formats(tmp_path, monkeypatch):
     path = write_brainvision(tmp_path / "x.vhdr")
     fails(path.with_suffix(".eeg"), "Give the .vhdr file")
-    fails(path.with_suffix(".vmrk").rename(tmp_path / "x.csv"), "unknown format")
+    fails(path.with_suffix(".vmrk").rename(tmp_path / "x.xyz"), "unknown format")
 
     def deny(*arguments):  # permissions do not bind root, who may be running this
         raise PermissionError
@@ -111,23 +112,3 @@ def test_a_reading_says_nothing_at_any_log_level(tmp_path, capsys):
         assert logging.getLogger("mne").level == logging.INFO
     assert not caught
     assert capsys.readouterr() == ("", "")
-
-
-def test_other_threads_keep_their_warnings_during_a_reading():
-    inside, done = threading.Event(), threading.Event()
-
-    def reader():
-        with quietly():
-            inside.set()
-            done.wait()
-            warnings.warn("from the reader", stacklevel=1)
-
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        thread = threading.Thread(target=reader)
-        thread.start()
-        inside.wait()
-        warnings.warn("from the user", stacklevel=1)
-        done.set()
-        thread.join()
-    assert [str(each.message) for each in caught] == ["from the user"]

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from file_writers import trigger_line
 
+from erpfast._read.contents import RawContents
 from erpfast._read.guards import Unusable
 from erpfast._read.trigger_codes import Steps, decode
 from erpfast._read.triggers import find_triggers
@@ -20,7 +21,7 @@ def decoded(line, sfreq=250, mask=None):
 
 
 def as_raw(lines, names):
-    return mne.io.RawArray(np.array(lines, float), mne.create_info(names, 250, "stim"))
+    return RawContents.from_raw(mne.io.RawArray(np.array(lines, float), mne.create_info(names, 250, "stim")))
 
 
 @pytest.mark.parametrize(

@@ -1,19 +1,16 @@
 """Epochs from the arrays of EEGLAB, FieldTrip and NumPy files, and the time axis of those."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
+import mne
 import numpy as np
+import pandas as pd
 
-from .._core.optional import require
+from .._core.flags import warn
 from .._core.types import Array
 from .guards import Unusable, listed
-
-if TYPE_CHECKING:
-    import mne
 
 LONGEST_EPOCH = 60  # seconds
 # The next four are in samples.
@@ -62,12 +59,12 @@ def fit_time_axis(times: Array, stated_rate: float | None) -> TimeAxis:
     return TimeAxis(on_grid if abs(start - on_grid) * sfreq <= rounding else start, float(sfreq))
 
 
-def note_on_rate(axis: TimeAxis, stated_rate: float | None, field: str) -> list[str]:
-    if not stated_rate or axis.sfreq == stated_rate:
-        return []
-    return [
-        f"its {field} is {stated_rate:g}, but its times give {axis.sfreq:g} Hz, which was used."
-    ]
+def flag_other_rate(axis: TimeAxis, stated_rate: float | None, field: str) -> None:
+    if stated_rate and axis.sfreq != stated_rate:
+        warn(
+            "rate from times",
+            f"its {field} is {stated_rate:g}, but its times give {axis.sfreq:g} Hz, which counts.",
+        )
 
 
 def number_events(names: Sequence[str] | Array, *, by_code: bool) -> dict[str, int]:
@@ -91,60 +88,45 @@ def build_epochs(
 ) -> mne.BaseEpochs:
     codes = np.array([event_id[name] for name in names])
     events = np.c_[samples, np.zeros_like(codes), codes]
-    metadata = require("pandas").DataFrame(columns).infer_objects() if columns else None
+    metadata = pd.DataFrame(columns).infer_objects() if columns else None
     # From a start between two samples, MNE may count one time too few. So shift it afterwards.
     on_grid = round(start * info["sfreq"]) / info["sfreq"]
-    epochs = require("mne").EpochsArray(data, info, events, on_grid, event_id, metadata=metadata)
+    epochs = mne.EpochsArray(data, info, events, on_grid, event_id, metadata=metadata)
     if abs(on_grid - start) * info["sfreq"] > _GRID_TOLERANCE:
         epochs.shift_time(start, relative=False)
     return epochs
 
 
-def leave_out(epochs: mne.BaseEpochs, reasons: Mapping[str, Array], noun: str) -> list[str]:
+def leave_out(epochs: mne.BaseEpochs, reasons: Mapping[str, Array]) -> None:
     """Drop the epochs that any reason marks, and say how many each took.
 
-    A reason is worded to follow a count, as in "were marked as rejected".
+    A reason is worded to follow a count, as in "were marked as rejected". Some tools also reject a
+    trial or a channel by filling it with NaN.
     """
-    n_all = len(epochs.events)
-    is_left = np.ones(n_all, bool)
-    counts = []
-    for reason, is_marked in reasons.items():
-        if n_taken := np.count_nonzero(is_marked & is_left):
-            counts.append(f"{n_taken} {reason}")
-        is_left &= ~is_marked
-    if not counts:
-        return []
-    if not is_left.any():
-        raise Unusable(f"none of its {n_all} {noun} is left: {'; '.join(counts)}.")
-
-    event_id = dict(epochs.event_id)
-    is_there = np.ones(n_all, bool)
-    for reason, is_marked in reasons.items():
-        if is_marked[is_there].any():
-            epochs.drop(is_marked[is_there], reason)
-            is_there &= ~is_marked
-    codes_left = set(epochs.events[:, 2].tolist())
-    epochs.event_id = {name: code for name, code in event_id.items() if code in codes_left}
-    note = f"{n_all - len(epochs.events)} of {n_all} {noun} were left out: {'; '.join(counts)}."
-    lost = [name for name in event_id if name not in epochs.event_id]
-    return [f"{note} None is left of {listed(lost)}." if lost else note]
-
-
-def leave_out_blanks(epochs: mne.BaseEpochs) -> list[str]:
-    """Some tools reject a trial or a channel by filling it with NaN."""
     data = epochs.get_data(copy=False)
     is_blank = np.isnan(data[:, :, 0])
-    if not is_blank.any():
-        return []
     is_blank[is_blank] = np.isnan(data[is_blank]).all(axis=1)
-    notes = mark_blank_channels(epochs.info, is_blank.all(axis=0))
-    return notes + leave_out(epochs, {"hold nothing but NaN": is_blank.all(axis=1)}, "epochs")
-
-
-def mark_blank_channels(info: mne.Info, is_blank: Array) -> list[str]:
-    if is_blank.all():
+    if is_blank.all() and not any(map(np.any, reasons.values())):
         raise Unusable("it holds nothing but NaN.")
-    names = [info.ch_names[i] for i in np.flatnonzero(is_blank)]
-    names = [name for name in names if name not in info["bads"]]
-    info["bads"] = [*info["bads"], *names]
-    return [f"{listed(names)} hold nothing but NaN, and were marked as bad."] if names else []
+
+    event_id, counts = dict(epochs.event_id), []
+    is_left = np.ones(len(data), bool)
+    for reason, is_marked in {**reasons, "hold nothing but NaN": is_blank.all(axis=1)}.items():
+        if n_taken := np.count_nonzero(is_marked & is_left):
+            counts.append(f"{n_taken} {reason}")
+            if n_taken == np.count_nonzero(is_left):
+                raise Unusable(f"none of its {len(data)} epochs is left: {'; '.join(counts)}.")
+            epochs.drop(is_marked[is_left], reason)
+            is_left &= ~is_marked
+    if blank := np.array(epochs.ch_names)[is_blank[is_left].all(axis=0)].tolist():
+        epochs.info["bads"] = blank
+        warn("blank channels", f"{listed(blank)} hold nothing but NaN, and were marked as bad.")
+    if counts:
+        codes_left = set(epochs.events[:, 2].tolist())
+        epochs.event_id = {name: code for name, code in event_id.items() if code in codes_left}
+        lost = [name for name in event_id if name not in epochs.event_id]
+        warn(
+            "epochs left out",
+            f"{(~is_left).sum()} of {len(data)} epochs were left out: {'; '.join(counts)}."
+            + (f" None is left of {listed(lost)}." if lost else ""),
+        )

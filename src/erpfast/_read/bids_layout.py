@@ -1,28 +1,28 @@
 """Where a BIDS folder keeps its recordings and their sidecars. Only names are looked at."""
 
+import json
 import os
 import re
-from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from .guards import names_in
+from .._core.optional import require
+from .formats import ENDINGS
+from .guards import first_bytes, names_in
 
 _DATA_TYPES = ("eeg", "meg", "ieeg")
-# Where a recording is there in two formats, the earlier one is taken. The last three cannot be
-# read, and are listed so that their people fail with a message and do not just go missing.
-_EXTENSIONS = (
-    *(".fif", ".fif.gz", ".vhdr", ".bdf", ".edf", ".set", ".ds", ".con", ".sqd", ".mefd"),
-    *("", ".pdf", ".nwb", ".kdf", ".raw"),
-)
+# Where a recording is there in two formats, the earlier one is taken. The last two cannot be read,
+# and are listed so that their people fail with a message and do not just go missing.
+_EXTENSIONS = (*(e for e in ENDINGS if e not in (".eeg", ".tsv", "")), "", ".pdf", ".nwb", ".kdf")
+_LONGEST_JSON = 1 << 20  # bytes
 _NOT_RECORDINGS = {
-    ("sub", "emptyroom"),
+    ("subject", "emptyroom"),
     ("task", "noise"),
-    ("acq", "calibration"),
-    ("acq", "crosstalk"),
+    ("acquisition", "calibration"),
+    ("acquisition", "crosstalk"),
 }
 _NUMBERED = ("run", "split")  # entities in which 01 and 1 are the same
-_NAME = re.compile(r"((?:[a-zA-Z]+-[^_.]+_)*)([a-zA-Z]+)(\..*|)")
 
 
 class BidsRecording(NamedTuple):
@@ -38,6 +38,7 @@ class Sidecars(NamedTuple):
     events: Path | None = None
     channels: Path | None = None
     electrodes: Path | None = None
+    descriptions: tuple[Path, ...] = ()  # the recording's JSON files, from the nearest on
 
 
 class _Name(NamedTuple):
@@ -47,35 +48,31 @@ class _Name(NamedTuple):
 
 
 def find_bids_recordings(root: str | os.PathLike[str]) -> list[BidsRecording]:
-    """The EEG, MEG and iEEG recordings of a BIDS folder, by subject, session, task and run."""
-    found: list[BidsRecording] = []
-    for subject in _subfolders(Path(os.path.expanduser(root)), "sub-"):  # noqa: PTH111
-        for session in [subject, *_subfolders(subject, "ses-")]:
-            for data_type in _DATA_TYPES:
-                found += _recordings_in(session / data_type)
-    return sorted(found, key=_order)
+    """The EEG, MEG and iEEG recordings of a BIDS folder, by subject, session, task and run.
 
-
-def _subfolders(folder: Path, prefix: str) -> list[Path]:
-    return [folder / name for name in names_in(folder) if name.startswith(prefix)]
-
-
-def _recordings_in(folder: Path) -> Iterator[BidsRecording]:
-    candidates = []
-    for file_name in names_in(folder):
-        name = _parse(file_name)
-        if name and name.suffix == folder.name and name.extension in _EXTENSIONS:
-            candidates.append((_EXTENSIONS.index(name.extension), file_name, name.entities))
-    taken = set()
-    for _, file_name, entities in sorted(candidates, key=lambda row: (row[0], _natural(row[1]))):
+    MNE-BIDS parses the names. Its own search would pass over links whose data have not been
+    fetched and over most recordings that are folders, and so lose runs unnoticed.
+    """
+    folder = Path(os.path.expanduser(root))  # noqa: PTH111
+    patterns = [f"sub-*/{level}{kind}" for level in ("", "ses-*/") for kind in _DATA_TYPES]
+    named = [
+        (inner / text, name)
+        for pattern in patterns
+        for inner in folder.glob(pattern)
+        for text in names_in(inner)
+        if text.startswith("sub-") and (name := _parse(text)).suffix == inner.name
+        if name.extension in _EXTENSIONS
+    ]
+    named.sort(key=lambda pair: (_EXTENSIONS.index(pair[1].extension), _natural(pair[0].name)))
+    found: dict[object, BidsRecording] = {}
+    for path, (entities, kind, _) in named:
         # The first of the splits stands for them all, even if it is not number 1.
-        recording = frozenset(item for item in entities.items() if item[0] != "split")
-        if "sub" in entities and not recording & _NOT_RECORDINGS and recording not in taken:
-            taken.add(recording)
-            session, task, run = map(entities.get, ("ses", "task", "run"))
-            yield BidsRecording(
-                folder / file_name, entities["sub"], session, task, run, folder.name
-            )
+        identity = frozenset(item for item in entities.items() if item[0] != "split")
+        if "subject" in entities and not identity & _NOT_RECORDINGS:
+            session, task, run = map(entities.get, ("session", "task", "run"))
+            recording = BidsRecording(path, entities["subject"], session, task, run, kind)
+            found.setdefault((path.parent, identity), recording)
+    return sorted(found.values(), key=_order)
 
 
 def _order(recording: BidsRecording) -> list[list[str | int]]:
@@ -87,21 +84,36 @@ def _natural(text: str) -> list[str | int]:
     return [int(part) if i % 2 else part for i, part in enumerate(re.split(r"([0-9]+)", text))]
 
 
-def _parse(file_name: str) -> _Name | None:
-    match = _NAME.fullmatch(file_name)
-    if match is None:
-        return None
-    pairs = (pair.partition("-") for pair in match[1].split("_")[:-1])
-    return _Name({key: value for key, _, value in pairs}, match[2], match[3].lower())
+def _parse(file_name: str) -> _Name:
+    stem, dot, extension = file_name.partition(".")
+    entities = require("mne_bids").get_entities_from_fname(stem, on_error="ignore")
+    given = {key: value for key, value in entities.items() if value is not None}
+    return _Name(given, stem.rpartition("_")[2], dot + extension.lower())
 
 
 def find_sidecars(file: Path) -> Sidecars:
     """By the inheritance principle, the nearest table that applies is the one that counts."""
-    names = {path: _parse(path.name) for path in reversed(applicable_files(file))}
-    nearest = {
-        name.suffix: path for path, name in names.items() if name and name.extension == ".tsv"
-    }
-    return Sidecars(*map(nearest.get, Sidecars._fields))
+    names = {path: _parse(path.name) for path in applicable_files(file)}
+
+    def called(suffixes: tuple[str, ...], extension: str) -> tuple[Path, ...]:
+        return tuple(
+            p for p, n in names.items() if n.suffix in suffixes and n.extension == extension
+        )
+
+    events, channels, electrodes = (
+        next(iter(called((suffix,), ".tsv")), None) for suffix in Sidecars._fields[:3]
+    )
+    return Sidecars(events, channels, electrodes, called(_DATA_TYPES, ".json"))
+
+
+def stated_reference(sidecars: Sidecars) -> str | None:
+    """The field is free text. Only a single name, perhaps after "placed on", is an electrode."""
+    for file in sidecars.descriptions:
+        with suppress(ValueError, KeyError, TypeError):
+            text = json.loads(first_bytes(file, _LONGEST_JSON))["EEGReference"]
+            match = re.fullmatch(r"(?:.*\bplaced (?:on|at) )?(\w+)\.?", text.strip())
+            return match[1] if match else None
+    return None
 
 
 def applicable_files(file: Path) -> list[Path]:
@@ -109,17 +121,21 @@ def applicable_files(file: Path) -> list[Path]:
 
     There are none unless it is named as BIDS names a recording.
     """
-    recording = _parse(file.name)
-    if not recording or "sub" not in recording.entities or recording.suffix not in _DATA_TYPES:
+    if not re.search(
+        r"sub-.*_(i?eeg|meg)\b", file.name
+    ):  # which spares other files the import of MNE-BIDS
         return []
+    recording = _parse(file.name)
     found = []
-    for folder in _levels(file, recording.entities["sub"]):
+    for folder in _levels(file, recording.entities.get("subject", "")):
         sidecars = (text for text in names_in(folder) if text.lower().endswith((".tsv", ".json")))
         names = {text: _parse(text) for text in sidecars}
         applying = [
             (-len(name.entities), text)
             for text, name in names.items()
-            if name and _applies(name, recording)
+            if _applies(name, recording)
+            and text.partition(".")[0].count("_") == len(name.entities)
+            and not text.startswith(".")
         ]
         found += [folder / text for _, text in sorted(applying)]
     return found

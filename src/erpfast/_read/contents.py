@@ -4,14 +4,17 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
+from pathlib import Path
+from typing import Literal, NamedTuple, Protocol, TypeAlias
 
+import mne
 import numpy as np
 
 from .._core.types import Array, ArrayLike
+from .._mne.quiet import quiet_mne
 
-if TYPE_CHECKING:
-    import mne
+Rows: TypeAlias = slice | list[int]
+ALL_ROWS = slice(None)
 
 
 @dataclass(frozen=True)
@@ -59,19 +62,61 @@ class Channel(NamedTuple):
     applied: float = 1.0  # the factor by which the file's values have been multiplied so far
 
 
-@dataclass(frozen=True)
-class Contents:
-    """A loaded file. The last three fields are for continuous recordings."""
+class Reader(Protocol):
+    def __call__(self, start: int, stop: int, rows: Rows = ..., /) -> Array:
+        """These samples of these channels, or of all."""
 
-    data: mne.io.BaseRaw | mne.BaseEpochs
+
+@dataclass(frozen=True, kw_only=True)
+class RawContents:
+    """A continuous recording."""
+
+    info: mne.Info
+    n_times: int
+    read: Reader
+    scales: Array | float = 1  # from what `read` gives to the values that `channels` describe
     channels: Sequence[Channel] | None = None  # None where MNE knows their types and units
-    notes: Sequence[str] = ()
+    first_sample: int = 0
     markers: Markers = field(default_factory=Markers.of)
-    breaks: Sequence[float] = ()  # the positions at which the recording is not continuous
+    breaks: ArrayLike = ()  # the positions at which the recording is not continuous
     locate: Callable[[Array], Array] | None = None  # seconds to positions, if there were pauses
+    sources: Sequence[str] = ()  # the values of the option source that its reader has dealt with
+    online_reference: str | None = None
 
     @classmethod
-    def from_raw(cls, raw: mne.io.BaseRaw, notes: Sequence[str] = ()) -> Contents:
+    def from_raw(cls, raw: mne.io.BaseRaw) -> RawContents:
         """For the formats in which MNE leaves nothing undone."""
-        markers = Markers.from_annotations(raw.annotations, raw.info["sfreq"], raw.first_time)
-        return cls(raw, notes=notes, markers=markers)
+
+        def read(start: int, stop: int, rows: Rows = ALL_ROWS) -> Array:
+            with quiet_mne():
+                return raw.get_data(np.arange(len(raw.ch_names))[rows], start, stop)
+
+        return cls(
+            info=raw.info.copy(),
+            n_times=int(raw.n_times),
+            read=read,
+            first_sample=raw.first_samp,
+            markers=Markers.from_annotations(raw.annotations, raw.info["sfreq"], raw.first_time),
+        )
+
+
+class EpochContents(NamedTuple):
+    epochs: mne.BaseEpochs  # which may not be loaded yet
+    channels: Sequence[Channel] | None = None
+    online_reference: str | None = None
+    is_cut_to_window: bool = False
+
+
+def array_reader(data: Array) -> Reader:
+    return lambda start, stop, rows=ALL_ROWS: data[rows, start:stop]
+
+
+def file_reader(file: Path, dtype: str, shape: tuple[int, int], order: Literal["C", "F"]) -> Reader:
+    """For a file of channels × times. It is mapped anew each time, so that memory is given back."""
+    path = file.absolute()
+
+    def read(start: int, stop: int, rows: Rows = ALL_ROWS) -> Array:
+        piece = np.asarray(np.memmap(path, dtype, "r", 0, shape, order))[rows, start:stop]
+        return piece.astype(piece.dtype.newbyteorder("="), copy=False)
+
+    return read

@@ -10,13 +10,12 @@ import pandas as pd
 from .._core.flags import warn
 from .._core.types import Array
 from .arrays import number_events
-from .contents import Contents, Markers
+from .contents import Markers, RawContents
 from .events import (
-    Timeline,
+    check_events_exist,
     find_timeline,
     first_of_each,
     is_wanted,
-    note_absent_events,
     stimulus_delays,
 )
 from .guards import Unusable, listed
@@ -26,43 +25,41 @@ from .runs import Continuous
 _MOST_DELAY_COLUMNS = 300  # where every word has its own name, the table would be vast
 
 
-def with_events(
-    contents: Contents, events_table: Path | None, options: ReadOptions
-) -> tuple[Continuous, list[str]]:
-    raw = contents.data
-    timeline = find_timeline(contents, events_table, options)
-    notes = note_absent_events(timeline.events.names, options.events) if options.events else []
-    events = _events_in_order(timeline, raw, options)
+def with_events(contents: RawContents, table: Path | None, options: ReadOptions) -> Continuous:
+    timeline = find_timeline(contents, table, options)
+    if options.events:
+        check_events_exist(timeline.events.names, options.events)
+    events = _events_in_order(timeline.events, contents, options)
     wanted = is_wanted(events.names, options.events)
-    run = Continuous(
-        info=raw.info,
-        n_times=int(raw.n_times),
-        first_sample=raw.first_samp,
-        read=lambda start, stop: raw.get_data(start=start, stop=stop),
-        scales=np.ones(len(raw.ch_names)),
-        events=_table_of_events(events, wanted, timeline.breaks, raw.info["sfreq"]),
+    return Continuous(
+        info=contents.info,
+        n_times=contents.n_times,
+        first_sample=contents.first_sample,
+        read=contents.read,
+        scales=np.asarray(contents.scales),
+        events=_table_of_events(events, wanted, timeline.breaks, contents.info["sfreq"]),
         samples=events.positions.astype(int),
         is_wanted=wanted,
         event_id=number_events(timeline.events.names, by_code=timeline.are_codes),
-        annotations=_annotations(raw, contents.markers),
+        annotations=_annotations(contents),
         bad=timeline.bad,
         breaks=timeline.breaks,
+        online_reference=contents.online_reference,
         split_types=timeline.split_types,
     )
-    return run, timeline.notes + notes
 
 
-def _events_in_order(timeline: Timeline, raw: mne.io.BaseRaw, options: ReadOptions) -> Markers:
+def _events_in_order(events: Markers, contents: RawContents, options: ReadOptions) -> Markers:
     """The events that lie in the recording, each on its stimulus's sample."""
-    events, sfreq = timeline.events, raw.info["sfreq"]
+    sfreq = contents.info["sfreq"]
     samples = np.round(events.positions)
     is_asked = is_wanted(events.names, options.events)
-    is_inside = (samples >= 0) & (samples < raw.n_times)
+    is_inside = (samples >= 0) & (samples < contents.n_times)
     if (is_lost := is_asked & ~is_inside).any():
         message = (
             f"{np.count_nonzero(is_lost)} events, of {listed(events.names[is_lost])}, lie in a "
-            f"pause or outside its {raw.n_times / sfreq:.4g} s of data. Either the data were cut "
-            "short, or the events' times are wrong."
+            f"pause or outside its {contents.n_times / sfreq:.4g} s of data. Either the data "
+            "were cut short, or the events' times are wrong."
         )
         if not (is_asked & is_inside).any():
             raise Unusable(message)
@@ -121,9 +118,10 @@ def _names_and_types(names: Array) -> dict[str, Array]:
     return {name: np.isin(codes, members[name]) for name in sorted(commonest[:_MOST_DELAY_COLUMNS])}
 
 
-def _annotations(raw: mne.io.BaseRaw, markers: Markers) -> mne.Annotations:
+def _annotations(contents: RawContents) -> mne.Annotations:
+    markers = contents.markers
     markers = markers.take(np.isfinite(markers.positions + markers.lengths))
-    markers = markers.take((markers.positions >= 0) & (markers.positions < raw.n_times))
-    onsets = markers.positions / raw.info["sfreq"]
-    durations = markers.lengths.clip(0, raw.n_times) / raw.info["sfreq"]
+    markers = markers.take((markers.positions >= 0) & (markers.positions < contents.n_times))
+    onsets = markers.positions / contents.info["sfreq"]
+    durations = markers.lengths.clip(0, contents.n_times) / contents.info["sfreq"]
     return mne.Annotations(onsets, durations, markers.names.tolist())

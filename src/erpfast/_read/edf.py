@@ -1,17 +1,23 @@
-"""EDF and BDF. MNE reads the signals, but not a file's pauses, nor most spellings of its units."""
+"""EDF and BDF.
+
+MNE reads the header. It misplaces events after a pause, rounds trigger codes down or filters them,
+and knows few spellings of units, so the records are read here.
+"""
 
 import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
+import mne
 import numpy as np
 
-from .._core.optional import require
+from .._core.flags import warn
 from .._core.types import Array
-from .contents import Channel, Contents, Markers
-from .guards import Unusable, check_length, check_size, decode, listed, load_for_cutting
+from .contents import ALL_ROWS, Channel, Markers, RawContents, Reader, Rows
+from .guards import Unusable, check_length, check_size, decode, listed
 from .options import ReadOptions
+from .units import volts_per
 
 _BLOCK = 256  # bytes of the general header, and of each signal's
 _FIELD_WIDTHS = {
@@ -27,10 +33,12 @@ _FIELD_WIDTHS = {
 }
 _BDF_START = b"\xffBIOSEMI"
 _ANNOTATION_LABELS = (b"EDF Annotations", b"BDF Annotations")
-_TRIGGER_LABELS = (b"status", b"trigger")  # the channels that MNE reads as whole numbers
-_SCALED_BY_MNE = {b"uV": 1e-6, b"\xb5V": 1e-6, b"\x83\xcaV": 1e-6, b"mV": 1e-3}
+_BIOSEMI_BITS = {b"status": (1 << 17) - 1, b"trigger": (1 << 16) - 1}  # the rest is its state
+_LARGEST_SHARE_OF_STEPS = 0.25  # of the samples, for a signal that holds levels, as triggers do
 # A time-stamped annotation list: an onset, perhaps a duration, and texts that each end in byte 20.
 _LIST = re.compile(r"([+-]\d+\.?\d*)(?:\x15(\d*\.?\d*))?\x14([^\0]*)\x14(?:\0|$)")
+# Nihon Kohden's exporter leaves out the byte 0 that ends a list, before the next list's onset.
+_UNENDED_LIST = re.compile(r"(?<=\x14)(?=\+\d+\.\d{3,}(?:\x15[\d.]*)?\x14[^\0\x14])")
 _CHANNEL_LINK = "@@"  # EDF+ joins an annotation to a channel as "text@@label"
 _STAMP_PRECISION = 1e-3  # seconds: writers round the time stamps of records
 
@@ -44,54 +52,116 @@ class _Header(NamedTuple):
     n_samples: list[int]  # in one record
 
 
-def read(file: Path, options: ReadOptions) -> Contents:
-    mne = require("mne")
+def read(file: Path, options: ReadOptions) -> RawContents:
     header = _read_header(file)
     labels = header.fields["label"]
     signals = [i for i, label in enumerate(labels) if label not in _ANNOTATION_LABELS]
     if not signals:
         raise Unusable("it holds annotations but no signals. Give the recording.")
-
-    # MNE rounds a trigger's scaled values down, so that 0.9999 is lost. It must read a trigger
-    # itself only where that is BDF's unscaled bits, or has to be brought to the others' rate.
-    is_bdf = header.sample_bytes == 3
-    fastest = max(header.n_samples[i] for i in signals)
-    triggers = [i for i in signals if labels[i].lower() in _TRIGGER_LABELS]
-    if not is_bdf and all(header.n_samples[i] == fastest for i in triggers):
-        triggers = []
-    read_raw = mne.io.read_raw_bdf if is_bdf else mne.io.read_raw_edf
-    raw = read_raw(file, stim_channel="auto" if triggers else None, encoding="latin-1")
-    raw.set_annotations(None)  # MNE's are misplaced or lost after a pause
+    read_raw = mne.io.read_raw_bdf if header.sample_bytes == 3 else mne.io.read_raw_edf
+    info = read_raw(file, stim_channel=None, encoding="latin-1").info
     if options.encoding:
-        names = (name.encode("latin-1") for name in raw.ch_names)
+        names = (name.encode("latin-1") for name in info.ch_names)
         renamed = [decode(name, options.encoding, "its channel names") for name in names]
-        raw.rename_channels(dict(zip(raw.ch_names, renamed, strict=True)))
+        mne.rename_channels(info, dict(zip(info.ch_names, renamed, strict=True)))
+    units = [header.fields["unit"][i].decode("latin-1").strip("\0 ") for i in signals]
+    channels = [Channel(None, unit, volts_per(unit) or 1) for unit in units]
+    read_samples, scales = _reader(file.absolute(), header, signals)
 
-    channels = []
-    for i in signals:
-        unit = header.fields["unit"][i]
-        described = Channel(None, unit.decode("latin-1").strip("\0 "), _SCALED_BY_MNE.get(unit, 1))
-        channels.append(Channel("stim") if i in triggers else described)
-
-    sfreq = raw.info["sfreq"]
+    sfreq = info["sfreq"]
     record_starts, annotations = _read_annotations(file, header, options.encoding)
     pauses, locate = _find_pauses(record_starts, header, sfreq)
     onsets, durations, texts = zip(*annotations, strict=True) if annotations else ((), (), ())
-    markers = Markers.of(texts, locate(np.array(onsets, float)), np.multiply(durations, sfreq))
-
-    notes = []
     if len(pauses):
-        notes.append(
+        warn(
+            "pauses",
             f"the recording was paused {len(pauses)} times (EDF+D). Its events were placed by the "
-            "time stamps of its records."
+            "time stamps of its records.",
         )
-    unscaled = [raw.ch_names[k] for k, i in enumerate(signals) if _has_no_range(header, i)]
-    if unscaled:
-        notes.append(
-            f"its header gives no range for {listed(unscaled)}, so their scale is unknown."
-        )
-    raw = load_for_cutting(raw, options)
-    return Contents(raw, channels, notes, markers, pauses.tolist(), locate)
+    if unscaled := [info.ch_names[k] for k, i in enumerate(signals) if _has_no_range(header, i)]:
+        warn("no scale", f"its header gives no range for {listed(unscaled)}, and so no scale.")
+    return RawContents(
+        info=info,
+        n_times=header.n_records * max(header.n_samples[i] for i in signals),
+        read=read_samples,
+        scales=scales * [channel.applied for channel in channels],
+        channels=channels,
+        markers=Markers.of(texts, locate(np.array(onsets, float)), np.multiply(durations, sfreq)),
+        breaks=pauses,
+        locate=locate,
+    )
+
+
+def _reader(file: Path, header: _Header, signals: list[int]) -> tuple[Reader, Array]:
+    """The signals at the rate of the fastest, and the worth of a digit in each one's unit."""
+    per_record = max(header.n_samples[i] for i in signals)
+    scales, offsets = np.array([_calibration(header, i) for i in signals]).T
+    # What needs more than a scale is worked out at once, for the whole recording.
+    whole: dict[int, Array] = {}
+    for row, signal in enumerate(signals):
+        bits = _BIOSEMI_BITS.get(header.fields["label"][signal].lower())
+        is_slow = header.n_samples[signal] != per_record
+        if bits or is_slow:
+            values = _digits(file, header, [signal], 0, header.n_records)[0]
+            if bits and _holds_bits(header, signal, values):
+                values, scales[row], offsets[row] = values & bits, 1, 0
+            whole[row] = _resampled(values, header.n_records * per_record) if is_slow else values
+
+    def read(start: int, stop: int, rows: Rows = ALL_ROWS) -> Array:
+        picked = np.arange(len(signals))[rows].tolist()
+        stored = [signals[row] for row in picked if row not in whole]
+        first, last = start // per_record, -(-stop // per_record)
+        inside = slice(start - first * per_record, stop - first * per_record)
+        values = _digits(file, header, stored, first, last)[:, inside] if stored else ()
+        if len(stored) < len(picked):
+            rest = iter(values)
+            values = [whole[row][start:stop] if row in whole else next(rest) for row in picked]
+        return np.add(values, offsets[rows, None]) if offsets.any() else np.asarray(values)
+
+    return read, scales
+
+
+def _digits(file: Path, header: _Header, signals: list[int], first: int, last: int) -> Array:
+    """Signals of one rate, from the first record up to the last."""
+    edges, width = np.cumsum([0, *header.n_samples]), header.sample_bytes
+    # A sample of three bytes is read with the byte before it, which a shift then drops.
+    dtype, n_before = ("<i2", 0) if width == 2 else ("<i4", 1)
+    start = _BLOCK * len(edges) + first * edges[-1] * width - n_before
+    content = np.memmap(file, np.uint8, "r")
+    shape, strides = (last - first, edges[-1]), (edges[-1] * width, width)
+    records = np.ndarray(shape, dtype, content, start, strides)
+    values = np.array([records[:, edges[i] : edges[i + 1]] for i in signals])
+    values >>= 8 * n_before
+    return values.reshape(len(signals), -1)
+
+
+def _calibration(header: _Header, signal: int) -> tuple[float, float]:
+    """A value is its digits plus the offset, times the scale."""
+    low, high, digital_low, digital_high = (
+        _number(header.fields[f"{scale}_{end}"][signal])
+        for scale in ("physical", "digital")
+        for end in ("min", "max")
+    )
+    scale = (high - low or 1) / (digital_high - digital_low or 1)
+    return scale, round(low / scale - digital_low, 8)
+
+
+def _holds_bits(header: _Header, signal: int, digits: Array) -> bool:
+    """BioSemi's digits are its inputs, whatever the header's range says. Other writers scale."""
+    if header.sample_bytes == 2:
+        return False
+    scale, offset = _calibration(header, signal)
+    levels = (np.unique(digits[np.r_[True, digits[1:] != digits[:-1]]]) + offset) * scale
+    codes = np.round(levels)
+    are_codes = np.allclose(levels, codes, 0, abs(scale)) and len(set(codes)) == len(codes)
+    return scale == 1 or header.fields["unit"][signal].lower() == b"boolean" or not are_codes
+
+
+def _resampled(values: Array, n_times: int) -> Array:
+    """Levels are held, since an interpolation would make up codes between them."""
+    if np.mean(np.diff(values) != 0) <= _LARGEST_SHARE_OF_STEPS:
+        return values[np.arange(n_times) * len(values) // n_times]
+    return mne.filter.resample(values.astype(float), n_times, len(values), npad=0)
 
 
 def _read_header(file: Path) -> _Header:
@@ -158,7 +228,8 @@ def _read_annotations(
             for signal in signals:
                 stream.seek(_BLOCK * (len(labels) + 1) + record * edges[-1] + edges[signal])
                 content = stream.read(edges[signal + 1] - edges[signal])
-                lists = _LIST.findall(decode(content.rstrip(b"\0"), encoding, "its annotations"))
+                text = decode(content.rstrip(b"\0"), encoding, "its annotations")
+                lists = _LIST.findall(_UNENDED_LIST.sub("\0", text))
                 # A record's first list has an empty first text, and its onset is the record's.
                 if signal == signals[0] and lists and not lists[0][2].partition("\x14")[0]:
                     starts[record] = float(lists[0][0])

@@ -1,18 +1,15 @@
 """EEGLAB data sets, continuous or epoched, with the data inside or in an .fdt file."""
 
-from __future__ import annotations
-
 import math
 from pathlib import Path, PureWindowsPath
-from typing import TYPE_CHECKING
 
+import mne
 import numpy as np
 
-from .._core.optional import require
-from .._core.types import Array
-from .arrays import LONGEST_EPOCH, build_epochs, leave_out, leave_out_blanks
+from .._core.flags import warn
+from .arrays import LONGEST_EPOCH, build_epochs, leave_out
 from .channels import kind_by_type
-from .contents import Channel, Contents
+from .contents import Channel, EpochContents, RawContents, Reader, array_reader, file_reader
 from .eeglab_events import continuous_markers, describe_epochs
 from .guards import (
     HOLDS_AVERAGES,
@@ -22,45 +19,56 @@ from .guards import (
     check_size,
     find_beside,
     listed,
-    load_for_cutting,
 )
 from .matlab import Struct, as_number, as_rows, as_text, read_variables
 from .options import ReadOptions
 from .positions import from_nose_first, place_electrodes
 
-if TYPE_CHECKING:
-    import mne
-
 _UNUSED_FIELDS = (
     *("urevent", "urchanlocs", "chaninfo", "icaact", "dipfit", "etc", "EVENTLIST"),
     *("theta", "radius", "sph_theta", "sph_phi", "sph_radius", "sph_theta_besa", "sph_phi_besa"),
 )
+_NO_ELECTRODE = ("common", "average", "averef")  # values of the field ref
 _MICROVOLT = 1e-6
 _FDT_TYPE = np.dtype("<f4")
 
 
-def read(file: Path, options: ReadOptions) -> Contents:
+def read(file: Path, options: ReadOptions) -> EpochContents | RawContents:
     eeg = _find_data_set(read_variables(file, _UNUSED_FIELDS, options.encoding))
     n_trials, n_channels, n_times = (int(eeg.get(key, 1)) for key in ("trials", "nbchan", "pnts"))
     check_size(n_trials, n_channels, n_times)
     start = float(np.nan_to_num(as_number(eeg.get("xmin"))))
     sfreq = _rate(eeg, start, n_times)
-    data, notes = _read_data(file, eeg, (n_trials, n_channels, n_times))
+    read_samples = _reader(file, eeg, (n_trials, n_channels, n_times))
     info, channels = _describe_channels(eeg, n_channels, sfreq)
+    reference = as_text(eeg.get("ref"))
+    electrode = (
+        reference if reference.isalnum() and reference.lower() not in _NO_ELECTRODE else None
+    )
 
     if n_trials == 1:
         if start < 0 and n_times / sfreq < LONGEST_EPOCH:
             raise Unusable(HOLDS_AVERAGES)
-        raw = load_for_cutting(require("mne").io.RawArray(data[0], info), options)
-        markers, breaks, disabled = continuous_markers(eeg)
-        return Contents(raw, channels, notes + disabled, markers, breaks)
+        markers, breaks = continuous_markers(eeg)
+        return RawContents(
+            info=info,
+            n_times=n_times,
+            read=read_samples,
+            scales=_MICROVOLT,
+            channels=channels,
+            markers=markers,
+            breaks=breaks,
+            online_reference=electrode,
+        )
 
+    values = read_samples(0, n_trials * n_times).T.reshape(n_trials, n_times, n_channels)
+    data = np.multiply(values.transpose(0, 2, 1), _MICROVOLT, dtype=float, order="C")
     trials = describe_epochs(eeg, n_trials, n_times, start, sfreq, options.events)
     event_id = {name: code for code, name in enumerate(dict.fromkeys(trials.names), 1)}
     samples = np.arange(n_trials) * n_times + max(0, round(-start * sfreq))
     epochs = build_epochs(data, info, start, trials.names, event_id, samples, trials.columns)
-    notes += trials.notes + leave_out(epochs, trials.rejected, "epochs") + leave_out_blanks(epochs)
-    return Contents(epochs, channels, notes)
+    leave_out(epochs, trials.rejected)
+    return EpochContents(epochs, channels, electrode)
 
 
 def _find_data_set(variables: Struct) -> Struct:
@@ -86,12 +94,12 @@ def _rate(eeg: Struct, start: float, n_times: int) -> float:
     raise Unusable("it gives no sampling rate. Set EEG.srate, and save it again.")
 
 
-def _read_data(file: Path, eeg: Struct, shape: tuple[int, int, int]) -> tuple[Array, list[str]]:
-    """The data in volts, as trials × channels × times."""
+def _reader(file: Path, eeg: Struct, shape: tuple[int, int, int]) -> Reader:
+    """Of the trials end to end, in microvolts."""
     n_trials, n_channels, n_times = shape
-    notes: list[str] = []
+    joined = (n_channels, n_trials * n_times)
     if isinstance(eeg["data"], str):
-        data_file, notes = _find_data_file(file, PureWindowsPath(eeg["data"]).name)
+        data_file = _find_data_file(file, PureWindowsPath(eeg["data"]).name)
         n_bytes = math.prod(shape) * _FDT_TYPE.itemsize
         check_length(data_file, n_bytes)
         if (size := data_file.stat().st_size) >= n_bytes + n_channels * _FDT_TYPE.itemsize:
@@ -99,21 +107,18 @@ def _read_data(file: Path, eeg: Struct, shape: tuple[int, int, int]) -> tuple[Ar
                 f"{data_file.name} has {size:,} bytes where {n_bytes:,} are declared, so it "
                 "belongs to another data set. Save this one again."
             )
-        values = np.fromfile(data_file, _FDT_TYPE, math.prod(shape))
-    else:
-        values = np.asarray(eeg["data"])
-        if values.squeeze().shape != tuple(
-            n for n in (n_channels, n_times, n_trials) if n != 1
-        ) and (values.squeeze().shape != (n_channels, n_times * n_trials)):
-            raise Unusable(
-                f"its data has shape {values.shape}, but it declares {n_channels} channels, "
-                f"{n_times} points and {n_trials} trials. Run eeg_checkset, and save it again."
-            )
-    values = values.reshape((n_channels, n_times, n_trials), order="F").transpose(2, 0, 1)
-    return np.multiply(values, _MICROVOLT, dtype=float, order="C"), notes
+        return file_reader(data_file, _FDT_TYPE.str, joined, "F")
+    values = np.asarray(eeg["data"])
+    squeezed = tuple(n for n in (n_channels, n_times, n_trials) if n != 1)
+    if values.squeeze().shape not in (squeezed, joined):
+        raise Unusable(
+            f"its data has shape {values.shape}, but it declares {n_channels} channels, "
+            f"{n_times} points and {n_trials} trials. Run eeg_checkset, and save it again."
+        )
+    return array_reader(values.reshape(joined, order="F"))
 
 
-def _find_data_file(file: Path, stated: str) -> tuple[Path, list[str]]:
+def _find_data_file(file: Path, stated: str) -> Path:
     """The .fdt file with the data set's own name comes first, since users rename the two alike."""
     if stated.lower().endswith(".dat"):
         raise Unusable("its data are in EEGLAB's old .dat format. Save it again with pop_saveset.")
@@ -124,9 +129,9 @@ def _find_data_file(file: Path, stated: str) -> tuple[Path, list[str]]:
             f"its data file, {stated}, is missing. Put it in the same folder.", FileNotFoundError
         )
     check_readable(data_file, f"its data file {data_file.name}")
-    if named is None or named.name.lower() == data_file.name.lower():
-        return data_file, []
-    return data_file, [f"it names the data file {stated}, but {data_file.name} was read."]
+    if named is not None and named.name.lower() != data_file.name.lower():
+        warn("renamed files", f"it names the data file {stated}, but {data_file.name} was read.")
+    return data_file
 
 
 def _describe_channels(
@@ -140,7 +145,7 @@ def _describe_channels(
         )
     names = [as_text(row.get("labels")) or f"EEG {i:03d}" for i, row in enumerate(rows)]
     kinds = [kind_by_type(as_text(row.get("type"))) for row in rows]
-    info = require("mne").create_info(names, sfreq, [kind or "eeg" for kind in kinds])
+    info = mne.create_info(names, sfreq, [kind or "eeg" for kind in kinds])
     places = from_nose_first(np.array([[as_number(row.get(x)) for x in "XYZ"] for row in rows]))
     place_electrodes(info, dict(zip(info.ch_names, places, strict=True)))
     # Importers call every channel EEG, so that type says nothing.

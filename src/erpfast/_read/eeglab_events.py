@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._core.event_names import as_whole_number, bin_label
+from .._core.flags import warn
 from .._core.labels import rows_by_code
 from .._core.types import Array
 from .contents import Markers
@@ -27,7 +28,6 @@ class EpochEvents(NamedTuple):
     names: Array
     columns: dict[str, Array]
     rejected: dict[str, Array]  # for each reason, which epochs
-    notes: list[str]
 
 
 class _Events(NamedTuple):
@@ -39,15 +39,17 @@ class _Events(NamedTuple):
     epochs: Array  # counted from 0, or NaN
 
 
-def continuous_markers(eeg: Struct) -> tuple[Markers, list[float], list[str]]:
-    """The markers, the positions of the breaks, and notes."""
+def continuous_markers(eeg: Struct) -> tuple[Markers, list[float]]:
+    """The markers, and the positions of the breaks."""
     events = _read_events(eeg)
     is_break = events.is_boundary | events.is_invalid
     is_dropped = ~is_break & (events.is_disabled | events.has_artifact)
-    n_marked = np.count_nonzero(~events.is_boundary & (events.is_invalid | is_dropped))
-    notes = [f"{n_marked} events that ERPLAB marks as disabled or as artifacts were left out."]
-    breaks = events.markers.positions[is_break].tolist()
-    return events.markers.take(~is_break & ~is_dropped), breaks, notes if n_marked else []
+    if n_marked := np.count_nonzero(~events.is_boundary & (events.is_invalid | is_dropped)):
+        warn(
+            "events left out",
+            f"{n_marked} events that ERPLAB marks as disabled or as artifacts were left out.",
+        )
+    return events.markers.take(~is_break & ~is_dropped), events.markers.positions[is_break].tolist()
 
 
 def describe_epochs(
@@ -69,7 +71,7 @@ def describe_epochs(
     times = start + offsets / sfreq
 
     rows = np.flatnonzero(is_placed & ~events.is_boundary)
-    locked, notes = _locking_events(rows, names, trials, times * sfreq, n_trials, wanted)
+    locked = _locking_events(rows, names, trials, times * sfreq, n_trials, wanted)
     is_named = locked >= 0
 
     def of_locked(values: Array, missing: object) -> Array:
@@ -86,7 +88,7 @@ def describe_epochs(
     delays = times[others] - zeros[trials[others]]
     columns = _other_events(names[others], trials[others], delays, n_trials) | columns
 
-    marks, mark_notes = _rejection_marks(eeg, n_trials)
+    marks = _rejection_marks(eeg, n_trials)
     marks |= _flagged_epochs(eeg, n_trials) | of_locked(events.has_artifact, False)
     is_inside = (offsets > 0) & (offsets <= n_times - 1)
     rejected = {
@@ -95,7 +97,7 @@ def describe_epochs(
         "were disabled in ERPLAB": holding(events.is_invalid & ~events.is_boundary)
         | of_locked(events.is_disabled, False),
     }
-    return EpochEvents(of_locked(names, _UNKNOWN), columns, rejected, notes + mark_notes)
+    return EpochEvents(of_locked(names, _UNKNOWN), columns, rejected)
 
 
 def _read_events(eeg: Struct) -> _Events:
@@ -139,18 +141,18 @@ def _locking_events(
     samples: Array,
     n_trials: int,
     wanted: Sequence[str] | None,
-) -> tuple[Array, list[str]]:
+) -> Array:
     """Which of these rows is each epoch's time-locking event, or -1. Samples count from time 0."""
     locked = np.full(n_trials, -1)
-    notes = []
     distances = np.abs(samples)
     at_zero = rows[distances[rows] <= _LOCKING_TOLERANCE]
     counts = np.bincount(trials[rows], minlength=n_trials)
     if 2 * len(set(trials[at_zero])) > n_trials:
         rows = at_zero
     elif counts.max() > 1:  # where each epoch has one event, there is no choice to tell of
-        notes.append(
-            "most of its epochs have no event at time 0, so each is named after the nearest."
+        warn(
+            "epochs named",
+            "most of its epochs have no event at time 0, so each is named after the nearest.",
         )
     nearest = np.full(n_trials, np.inf)
     np.minimum.at(nearest, trials[rows], distances[rows])
@@ -162,13 +164,17 @@ def _locking_events(
     locked[trials[chosen]] = chosen
     passed_over = rows[names[rows] != names[locked[trials[rows]]]]
     if len(passed_over) and not wanted:
-        notes.append(
+        warn(
+            "epochs named",
             f"{len(set(trials[passed_over]))} epochs have several events at time 0, and are not "
-            f"named after {listed(names[passed_over])}. To choose, list names in the option events."
+            f"named after {listed(names[passed_over])}. To choose, use the option events.",
         )
     if n_unknown := np.count_nonzero(locked < 0):
-        notes.append(f"{n_unknown} epochs have no event at time 0, and are named {_UNKNOWN!r}.")
-    return locked, notes
+        warn(
+            "epochs named",
+            f"{n_unknown} epochs have no event at time 0, and are named {_UNKNOWN!r}.",
+        )
+    return locked
 
 
 def _other_events(names: Array, trials: Array, delays: Array, n_trials: int) -> dict[str, Array]:
@@ -204,7 +210,7 @@ def _flagged_epochs(eeg: Struct, n_trials: int) -> Array:
     return is_flagged
 
 
-def _rejection_marks(eeg: Struct, n_trials: int) -> tuple[Array, list[str]]:
+def _rejection_marks(eeg: Struct, n_trials: int) -> Array:
     """EEGLAB's tests and ERPLAB's artifact detection mark epochs, and leave them in the file."""
     is_marked = np.zeros(n_trials, bool)
     outdated = []
@@ -216,8 +222,10 @@ def _rejection_marks(eeg: Struct, n_trials: int) -> tuple[Array, list[str]]:
             is_marked[: len(marks)] |= marks
         elif marks.any():
             outdated.append(field)
-    note = (
-        f"the marks of rejection in {listed(outdated)} are for another number of epochs than its "
-        f"{n_trials}, and were ignored. Run the artifact detection again."
-    )
-    return is_marked, [note] if outdated else []
+    if outdated:
+        warn(
+            "marks ignored",
+            f"the marks of rejection in {listed(outdated)} are for another number of epochs than "
+            f"its {n_trials}, and were ignored. Run the artifact detection again.",
+        )
+    return is_marked

@@ -1,33 +1,28 @@
 """Choose where a continuous recording's events come from, and which of them to cut at."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
+import mne
 import numpy as np
 
 from .._core.event_names import event_called, events_tagged
 from .._core.flags import warn
 from .._core.types import Array
 from .bids_events import TabledEvents, read_events
-from .contents import Contents, Markers
+from .contents import Markers, RawContents
 from .guards import Unusable, listed
 from .markers import sort_markers
 from .options import ReadOptions
-from .triggers import find_restarts, find_triggers
-
-if TYPE_CHECKING:
-    import mne
+from .triggers import find_restarts, find_triggers, trigger_channels
 
 _ANNOTATIONS, _TRIGGERS = "annotations", "triggers"
 _NO_EVENTS = "no annotations and no events on a trigger channel"
 _ANALOGUE_SAMPLES = 10  # an analogue signal on a trigger channel makes an event every few samples
-_BREAK_ROUNDING = (
-    0.75  # EEGLAB puts a boundary halfway between two samples, and others on the second
-)
+# EEGLAB puts a boundary halfway between two samples, and other programs on the second.
+_BREAK_ROUNDING = 0.75
 
 
 class Timeline(NamedTuple):
@@ -37,61 +32,62 @@ class Timeline(NamedTuple):
     are_codes: bool  # whether the events' names are trigger codes
     bad: Markers
     breaks: Array  # the first sample after each break, sorted
-    notes: list[str]
     split_types: frozenset[str]
 
 
-def find_timeline(contents: Contents, table_file: Path | None, options: ReadOptions) -> Timeline:
+def find_timeline(contents: RawContents, table_file: Path | None, options: ReadOptions) -> Timeline:
     """Bad stretches and breaks count wherever they are marked. Events have one source.
 
     Two sources are never joined, since they often mark the same stimuli at slightly other times.
     """
-    raw = contents.data
+    info = contents.info
     own = sort_markers(contents.markers, options.events)
     table = TabledEvents(Markers.of(), [], frozenset())
     if table_file is not None and options.source not in (_ANNOTATIONS, _TRIGGERS):
-        table = read_events(table_file, options, raw.info["sfreq"], contents.locate)
-    tabled, columns = sort_markers(table.markers, options.events), table.columns
-    notes = own.notes + tabled.notes
-    if options.source not in (None, _ANNOTATIONS, _TRIGGERS, *raw.ch_names, *columns):
-        channels = np.array(raw.ch_names)[np.equal(raw.get_channel_types(), "stim")]
+        table = read_events(table_file, options, info["sfreq"], contents.locate)
+    tabled = sort_markers(table.markers, options.events)
+    sources = [_ANNOTATIONS, _TRIGGERS, *contents.sources, *table.columns]
+    if options.source not in (None, *sources, *info.ch_names):
         raise Unusable(
-            f"source must be one of {listed([_ANNOTATIONS, _TRIGGERS, *channels, *columns])}, or "
-            f"another of its channels; got {options.source!r}."
+            f"source must be one of {listed([*sources, *trigger_channels(info)])}, or another of "
+            f"its channels; got {options.source!r}."
         )
 
-    if len(tabled.events) and options.source in (None, *columns):
+    restarts = find_restarts(contents)
+    notes: list[str] = []
+    if len(tabled.events) and options.source in (None, *table.columns):
         events, are_codes = tabled.events, False
-    elif options.source == _ANNOTATIONS:
+    elif options.source in (_ANNOTATIONS, *contents.sources):
         events, are_codes = own.events, False
     else:
-        events, are_codes, choice_notes = _annotations_or_triggers(raw, own.events, options)
-        notes += choice_notes
+        events, are_codes, notes = _annotations_or_triggers(contents, own.events, options)
         if table_file is not None and options.source is None:
             notes.append(f"{table_file.name} lists no events, so the recording's own were used.")
+    notes = own.notes + tabled.notes + notes
     if not len(events):
         lacking = f"no events in {options.source!r}" if options.source else _NO_EVENTS
         raise Unusable(" ".join([f"it has {lacking}, so nothing to cut at.", *notes]))
+    for note in notes:
+        warn("events interpreted", note)
 
     bad = Markers.of(
         np.r_[own.bad.names, tabled.bad.names],
         np.r_[own.bad.positions, tabled.bad.positions],
         np.r_[own.bad.lengths, tabled.bad.lengths],
     )
-    positions = np.r_[contents.breaks, own.breaks, tabled.breaks, find_restarts(raw)]
+    positions = np.r_[contents.breaks, own.breaks, tabled.breaks, restarts]
     breaks = np.unique(np.floor(positions + _BREAK_ROUNDING))
-    breaks = breaks[(breaks > 0) & (breaks < raw.n_times)].astype(int)
-    return Timeline(
-        events, are_codes, bad.take(np.isfinite(bad.positions)), breaks, notes, table.split_types
-    )
+    breaks = breaks[(breaks > 0) & (breaks < contents.n_times)].astype(int)
+    bad = bad.take(np.isfinite(bad.positions))
+    return Timeline(events, are_codes, bad, breaks, table.split_types)
 
 
 def _annotations_or_triggers(
-    raw: mne.io.BaseRaw, annotated: Markers, options: ReadOptions
+    contents: RawContents, annotated: Markers, options: ReadOptions
 ) -> tuple[Markers, bool, list[str]]:
     """The annotations, unless the triggers were asked for or far outnumber them."""
-    channel = options.source if options.source in raw.ch_names else None
-    triggers, notes = find_triggers(raw, channel, options.mask)
+    channel = options.source if options.source in contents.info.ch_names else None
+    triggers, notes = find_triggers(contents, channel, options.mask)
     if options.source or not len(annotated):
         return triggers, True, notes
     n_annotated = len(np.unique(np.round(annotated.positions)))
@@ -137,24 +133,24 @@ def is_wanted(names: Array, wanted: Sequence[str] | None) -> Array:
     return np.array([name in meant for name in names], bool)
 
 
-def note_absent_events(names: Sequence[str] | Array, wanted: Sequence[str]) -> list[str]:
+def check_events_exist(names: Sequence[str] | Array, wanted: Sequence[str]) -> None:
     """One person may lack an event, but not all of them."""
     distinct = sorted(set(names))
     absent = [name for name in wanted if not _meant_by(name, distinct)]
     message = f"the option events names {listed(absent)}, but its events are {listed(distinct)}."
     if len(absent) == len(wanted):
         raise Unusable(message)
-    return [message] if absent else []
+    if absent:
+        warn("absent event", message)
 
 
-def keep_events(epochs: mne.BaseEpochs, wanted: Sequence[str]) -> list[str]:
+def keep_events(epochs: mne.BaseEpochs, wanted: Sequence[str]) -> None:
     """Drop the epochs of other events, in place."""
-    notes = note_absent_events(list(epochs.event_id), wanted)
+    check_events_exist(list(epochs.event_id), wanted)
     is_kept = is_wanted(np.array(list(epochs.event_id), object), wanted)
     kept = dict(item for item, keep in zip(epochs.event_id.items(), is_kept, strict=True) if keep)
     epochs.drop(~np.isin(epochs.events[:, 2], list(kept.values())), "IGNORED")
     epochs.event_id = kept
-    return notes
 
 
 def first_of_each(times: Array, names: Array, is_preferred: Array) -> Array:

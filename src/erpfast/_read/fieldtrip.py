@@ -1,34 +1,29 @@
 """FieldTrip's raw structure, with a cell for each trial, and its timelock structure with trials."""
 
-from __future__ import annotations
-
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+import mne
 import numpy as np
 
 from .._core.labels import label_name
-from .._core.optional import require
-from .._core.types import Array
+from .._core.types import Array, Window
 from .arrays import (
+    LONGEST_EPOCH,
     TIME_TOLERANCE,
     build_epochs,
     fit_time_axis,
-    leave_out_blanks,
-    note_on_rate,
+    flag_other_rate,
+    leave_out,
     number_events,
 )
 from .channels import kind_by_name, kind_by_type
-from .contents import Channel, Contents
-from .guards import HOLDS_AVERAGES, Unusable, listed
-from .matlab import Struct, as_list, as_number, as_scalar, as_text, read_variables
+from .contents import Channel, EpochContents, Markers, RawContents, array_reader
+from .guards import HOLDS_AVERAGES, Unusable, check_size, listed
+from .matlab import Struct, as_list, as_number, as_rows, as_scalar, as_text, read_variables
 from .options import ReadOptions
 from .positions import from_nose_first, in_metres, place_electrodes
 from .units import volts_per
-
-if TYPE_CHECKING:
-    import mne
 
 _UNUSED_FIELDS = ("previous", "cfg", "orig", "tra", "balance")
 # FieldTrip's type of sensor gives MNE's type of channel, and the name of its coil.
@@ -56,30 +51,53 @@ _SMALL_MEG_UNITS = {"fT": 1e-15, "pT": 1e-12, "fT/m": 1e-15, "fT/cm": 1e-13, "fT
 _NOSE_FIRST = ("ctf", "4d", "bti", "eeglab", "als")  # coordinate systems whose x points forwards
 
 
-def read(file: Path, options: ReadOptions) -> Contents:
-    struct = _choose_struct(read_variables(file, _UNUSED_FIELDS, options.encoding), options.source)
+def read(file: Path, options: ReadOptions) -> EpochContents | RawContents:
+    variables = read_variables(file, _UNUSED_FIELDS, options.encoding)
+    struct = _choose_struct(variables, options.source)
     labels = [as_text(label) for label in as_list(struct["label"])]
-    data, times = _trials(struct, len(labels))
+    data, times, is_short = _trials(struct, len(labels), options.window)
     stated_rate = as_number(next(iter(as_list(struct.get("fsample"))), None))
     rate = stated_rate if stated_rate > 0 else None
+    if len(data) == 1 and len(times) > 1:
+        rate = rate or (len(times) - 1) / np.ptp(times)  # a recording's times are no milliseconds
     axis = fit_time_axis(times, rate)
+    flag_other_rate(axis, rate, "fsample")
 
     sensors = _meg_sensors(struct, labels)
     channels = _channels(struct, labels, sensors)
-    info = require("mne").create_info(labels, axis.sfreq, [ch.kind or "eeg" for ch in channels])
+    info = mne.create_info(labels, axis.sfreq, [ch.kind or "eeg" for ch in channels])
     _place_sensors(info, struct, labels, sensors)
     meg_units = _by_label(struct, "grad", "chanunit")
     for row, label in enumerate(labels):
         if factor := _SMALL_MEG_UNITS.get(meg_units.get(label, "")):
             data[:, row] *= factor
 
+    if len(data) == 1:
+        if times[0] < 0 and np.ptp(times) < LONGEST_EPOCH:
+            raise Unusable(HOLDS_AVERAGES)
+        return RawContents(
+            info=info,
+            n_times=len(times),
+            read=array_reader(data[0]),
+            channels=channels,
+            markers=_markers(variables, struct),
+            sources=["event"],
+        )
     columns = _trialinfo(struct, len(data))
     names = [label_name(code) for code in columns[0].tolist()] if columns else ["1"] * len(data)
     event_id = number_events(names, by_code=True)
     epochs = build_epochs(data, info, axis.start, names, event_id, np.arange(len(data)), columns)
-    return Contents(
-        epochs, channels, note_on_rate(axis, rate, "fsample") + leave_out_blanks(epochs)
-    )
+    uncovered = {} if is_short is None else {f"do not cover the window {options.window}": is_short}
+    leave_out(epochs, uncovered)
+    return EpochContents(epochs, channels, is_cut_to_window=bool(uncovered))
+
+
+def _markers(variables: Struct, struct: Struct) -> Markers:
+    """What ft_read_event gives, saved as the variable event. Its samples count from 1."""
+    rows = as_rows(variables.get("event"), "sample")
+    first = np.ravel(struct.get("sampleinfo", 1))[0]
+    names = [as_text(row.get("value")) or as_text(row.get("type")) for row in rows]
+    return Markers.of(names, [as_number(row["sample"]) - first for row in rows])
 
 
 def _choose_struct(variables: Struct, source: str | None) -> Struct:
@@ -94,7 +112,9 @@ def _choose_struct(variables: Struct, source: str | None) -> Struct:
             "it must hold one FieldTrip structure with the fields trial, time and label, as from "
             "ft_preprocessing; it has none."
         )
-    chosen = source or (names[0] if len(names) == 1 else "data")
+    is_continuous = not isinstance(structs[names[0]]["trial"], list)  # source may be a channel
+    chosen = None if is_continuous and source not in names else source
+    chosen = chosen or (names[0] if len(names) == 1 else "data")
     if chosen not in names:
         raise Unusable(
             f"it must hold one FieldTrip structure with trials, or one called {chosen!r}; it has "
@@ -103,25 +123,42 @@ def _choose_struct(variables: Struct, source: str | None) -> Struct:
     return structs[chosen]
 
 
-def _trials(struct: Struct, n_channels: int) -> tuple[Array, Array]:
-    """The trials as one array, and their times."""
+def _trials(
+    struct: Struct, n_channels: int, window: Window | None
+) -> tuple[Array, Array, Array | None]:
+    """The trials as one array, their times and, if they had to be cut, which are too short."""
     trials, times = struct["trial"], struct["time"]
     dimord = as_text(struct.get("dimord"))
     if dimord.startswith("subj"):
         raise Unusable(HOLDS_AVERAGES)
-    if dimord == "rpt_chan_time" or (isinstance(trials, np.ndarray) and trials.ndim == 3):
-        return np.reshape(trials, (-1, n_channels, np.size(times))).astype(float), np.ravel(times)
-    if not isinstance(trials, list) or len(trials) == 1:
-        raise Unusable("it holds one trial. If that is a recording, cut it with ft_redefinetrial.")
-    first = np.ravel(times[0])
-    tolerance = TIME_TOLERANCE * np.ptp(first) / len(first)
-    if any(np.size(own) != len(first) or np.abs(own - first).max() > tolerance for own in times):
-        raise Unusable(
-            "its trials differ in length or start. Cut them alike with ft_redefinetrial."
-        )
     if np.iscomplexobj(trials[0]):
         raise Unusable("its trials are complex numbers. Save them before the Hilbert transform.")
-    return np.array(trials, float).reshape(len(trials), n_channels, len(first)), first
+    if not isinstance(trials, list):  # a timelock structure, or a single trial
+        data = np.reshape(trials, (-1, n_channels, np.size(times))).astype(float)
+        return data, np.ravel(times), None
+    first = np.ravel(times[0])
+    step = np.ptp(first) / (len(first) - 1)
+    tolerance = TIME_TOLERANCE * step
+    if all(np.size(own) == len(first) and np.abs(own - first).max() <= tolerance for own in times):
+        return np.array(trials, float).reshape(len(trials), n_channels, len(first)), first, None
+    if window is None:
+        raise Unusable(
+            "its trials differ in length or start. Give a window to cut them to, or cut them alike "
+            "with ft_redefinetrial."
+        )
+
+    start, stop = np.round((np.array(window) - first[0]) / step).astype(int)
+    check_size(len(trials), n_channels, stop + 1 - start)
+    data = np.full((len(trials), n_channels, stop + 1 - start), np.nan)
+    is_short = np.ones(len(trials), bool)
+    for number, (trial, own) in enumerate(zip(trials, times, strict=True)):
+        shift = round((np.ravel(own)[0] - first[0]) / step)
+        if np.abs(own - first[0] - (shift + np.arange(np.size(own))) * step).max() > step / 2:
+            raise Unusable("its trials differ in their sampling rate. Resample them alike.")
+        if shift <= start and stop - shift < np.size(own):
+            data[number] = np.reshape(trial, (n_channels, -1))[:, start - shift : stop + 1 - shift]
+            is_short[number] = False
+    return data, first[0] + np.arange(start, stop + 1) * step, is_short
 
 
 def _trialinfo(struct: Struct, n_trials: int) -> dict[int, Array]:
@@ -197,7 +234,6 @@ def _channels(struct: Struct, labels: list[str], sensors: dict[str, str]) -> lis
 def _place_sensors(
     info: mne.Info, struct: Struct, labels: list[str], sensors: dict[str, str]
 ) -> None:
-    mne = require("mne")
     electrodes = _vectors(struct, "elec", ("chanpos", "elecpos", "pnt"))
     places = in_metres(_vectors(struct, "grad", ("chanpos",)))
     directions = _vectors(struct, "grad", ("chanori",))

@@ -1,19 +1,11 @@
 """Checks that every format needs: access, companion files, truncation, size and text."""
 
-from __future__ import annotations
-
 import errno
 import math
 import os
 import stat
 from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING
-
-if TYPE_CHECKING:
-    import mne
-
-    from .options import ReadOptions
 
 MAX_VALUES = 1 << 31
 HOLDS_AVERAGES = (
@@ -83,6 +75,16 @@ def find_beside(file: Path, name: str) -> Path | None:
     return file.parent / min(alike) if alike else None
 
 
+def first_bytes(file: Path, n_bytes: int = 256) -> bytes:
+    """Nothing, if it is no ordinary file that can be read."""
+    try:
+        check_readable(file)
+    except Unusable:
+        return b""
+    with file.open("rb") as stream:
+        return stream.read(n_bytes)
+
+
 def check_size(*shape: float) -> None:
     if not math.prod(shape) <= MAX_VALUES:
         raise Unusable(
@@ -108,9 +110,3 @@ def decode(content: bytes, encoding: str | None, what: str) -> str:
             f"{content[error.start]:#04x}. Give its encoding as the option encoding, such as "
             "'cp1252' for Windows in Western Europe, or save it again as UTF-8."
         ) from None
-
-
-def load_for_cutting(raw: mne.io.BaseRaw, options: ReadOptions) -> mne.io.BaseRaw:
-    """Load a continuous recording, unless it is too large."""
-    check_size(len(raw.ch_names), int(raw.n_times))
-    return raw.load_data()

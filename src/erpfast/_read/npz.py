@@ -4,14 +4,15 @@ import math
 import zipfile
 from pathlib import Path
 
+import mne
 import numpy as np
 
 from .._core.event_names import as_whole_number
-from .._core.optional import require
+from .._core.flags import warn
 from .._core.types import Array
 from .._mne.trial_table import find_neighbours
-from .arrays import build_epochs, fit_time_axis, leave_out_blanks, note_on_rate, number_events
-from .contents import Channel, Contents
+from .arrays import build_epochs, fit_time_axis, flag_other_rate, leave_out, number_events
+from .contents import Channel, EpochContents
 from .guards import COPY_AGAIN, Unusable, check_size, listed
 from .options import ReadOptions
 
@@ -20,7 +21,7 @@ _LARGEST_RATE_ERROR = 0.05  # more than this is not rounding
 _NUMBERS = "fiu"  # NumPy's kinds
 
 
-def read(file: Path, options: ReadOptions) -> Contents:
+def read(file: Path, options: ReadOptions) -> EpochContents:
     arrays, pickled = _read_arrays(file)
     if missing := {"data", "times"} - arrays.keys():
         raise Unusable(
@@ -50,7 +51,7 @@ def read(file: Path, options: ReadOptions) -> Contents:
     names = _as_names(vector("condition", np.full(n_trials, "all")))
     ch_names = _as_names(vector("ch_names", np.arange(1, n_channels + 1)))
     ch_types = _as_names(vector("ch_types", np.full(n_channels, "eeg")))
-    if unknown := set(ch_types) - set(require("mne").io.get_channel_type_constants()):
+    if unknown := set(ch_types) - set(mne.io.get_channel_type_constants()):
         raise Unusable(f"its ch_types must be MNE's, such as 'eeg'; got {listed(sorted(unknown))}.")
 
     stated_rate = float(arrays["sfreq"].item()) if "sfreq" in arrays else None
@@ -62,15 +63,16 @@ def read(file: Path, options: ReadOptions) -> Contents:
             f"its times must be in seconds, and 1 / sfreq apart, with sfreq={stated_rate:g}."
         )
 
-    info = require("mne").create_info(ch_names, axis.sfreq, ch_types)
+    info = mne.create_info(ch_names, axis.sfreq, ch_types)
     event_id = number_events(names, by_code=False)
     samples = np.arange(n_trials) * n_times
     columns = _columns(arrays, names)
     epochs = build_epochs(data, info, axis.start, names, event_id, samples, columns)
-    notes = note_on_rate(axis, stated_rate, "sfreq") + leave_out_blanks(epochs)
+    flag_other_rate(axis, stated_rate, "sfreq")
+    leave_out(epochs, {})
     if pickled:
-        notes.append(f"{listed(pickled)} are pickled, which is unsafe to open, and were not read.")
-    return Contents(epochs, [Channel(kind) for kind in ch_types], notes)
+        warn("not read", f"{listed(pickled)} are pickled, which is unsafe, and were not read.")
+    return EpochContents(epochs, [Channel(kind) for kind in ch_types])
 
 
 def _as_names(values: Array) -> list[str]:

@@ -1,20 +1,17 @@
 """The positions of sensors. A channel without one is kept like any other."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
 
+import mne
 import numpy as np
 
 from .._core.errors import one_line
+from .._core.flags import warn
 from .._core.optional import require
 from .._core.types import Array
+from .._mne.info import positions_of
 from .guards import check_readable, find_beside
-
-if TYPE_CHECKING:
-    import mne
 
 _LARGEST_HEAD_RADIUS = 0.25  # metres
 _METRES_PER_UNIT = (1, 0.1, 0.01, 0.001)
@@ -43,28 +40,23 @@ def place_electrodes(info: mne.Info, places: Mapping[str, Array]) -> None:
     )
     known = {name: at for name, at in known.items() if types.get(name) in _ELECTRODE_TYPES}
     if known:
-        montage = require("mne").channels.make_dig_montage(known, coord_frame="head")
+        montage = mne.channels.make_dig_montage(known, coord_frame="head")
         info.set_montage(montage, on_missing="ignore")
 
 
-def place_from_bids(
-    data: mne.io.BaseRaw | mne.BaseEpochs, file: Path, electrodes: Path
-) -> list[str]:
+def place_from_bids(info: mne.Info, file: Path, electrodes: Path | None) -> None:
     """Give a recording that has no positions those of electrodes.tsv, which MNE-BIDS converts."""
-    kinds = data.get_channel_types()
-    places = [
-        ch["loc"][:3] for ch, kind in zip(data.info["chs"], kinds, strict=True) if kind == "eeg"
-    ]
-    if not places or np.nan_to_num(places).any():
-        return []
+    if electrodes is None:
+        return
+    places = positions_of(info)[np.equal(info.get_channel_types(), "eeg")]
+    if not len(places) or np.isfinite(places).any():
+        return
     mne_bids = require("mne_bids")
+    system = electrodes.name.replace("electrodes.tsv", "coordsystem.json")
     try:
         check_readable(electrodes, electrodes.name)
-        system = electrodes.name.replace("electrodes.tsv", "coordsystem.json")
-        if find_beside(electrodes, system) is None:
-            return [f"{electrodes.name} was not used, since {system} is missing."]
+        check_readable(find_beside(electrodes, system) or electrodes.with_name(system), system)
         described = mne_bids.read_raw_bids(mne_bids.get_bids_path_from_fname(file.absolute()))
-        data.set_montage(described.get_montage(), on_missing="ignore")
+        info.set_montage(described.get_montage(), on_missing="ignore")
     except Exception as error:  # averages need no positions
-        return [f"MNE-BIDS could not use the positions in {electrodes.name}: {one_line(error)}"]
-    return []
+        warn("no positions", f"{electrodes.name} could not be used: {one_line(error)}")

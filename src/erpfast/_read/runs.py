@@ -40,6 +40,7 @@ class Epoched:
     epochs: mne.BaseEpochs  # for its info, times, events and metadata
     load: Callable[[], mne.BaseEpochs]  # the same epochs in memory, in SI units. Call it once.
     online_reference: str | None = None
+    is_cut_to_window: bool = False  # its trials were of unequal length
 
 
 Run: TypeAlias = Continuous | Epoched

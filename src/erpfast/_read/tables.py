@@ -4,7 +4,6 @@ import csv
 import io
 import re
 import unicodedata
-from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -17,22 +16,20 @@ MISSING = ("", "n/a", "nan", "#n/a")
 _MISSING_NUMBER = ("na", "none", "null", "[]", "-", "--", ".")  # among words, these could be words
 _SEPARATORS = "\t;,"  # Commas come last and so lose a tie, since they also mark decimals.
 _LINES_TO_JUDGE = 50
+_CHARACTERS_TO_JUDGE = 1 << 20
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _INTEGER = re.compile(r"[+-]?[0-9]{1,18}")
 _WITH_COMMA = re.compile(r"[+-]?[0-9]+,[0-9]+([eE][+-]?[0-9]+)?")
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 
 
-def read_table(
-    file: Path, encoding: str | None = None, *, max_bytes: int = MAX_BYTES
-) -> pd.DataFrame:
+def read_table(file: Path, encoding: str | None = None) -> pd.DataFrame:
     """The cells as text, indexed by their line. Titles and blank rows and columns are skipped."""
-    text = _read_text(file, encoding, max_bytes)
+    text = _read_text(file, encoding, MAX_BYTES)
     separator, n_above, header = _find_header(text, file.name)
     lines = text.split("\n")[n_above:]
     counts = [line.count(separator) for line in lines if line]
-    if lines[-1] and counts[-1] < min(counts[:-1], default=0):
-        raise Unusable(f"{file.name} is truncated in line {n_above + len(lines)}. {COPY_AGAIN}")
+    _check_whole(text, separator, file.name)
     # If every line is a whole row, an unpaired quotation mark is text, and must not join two rows.
     has_stray_quote = len(set(counts)) == 1 and any(line.count('"') % 2 for line in lines)
     try:
@@ -59,6 +56,23 @@ def read_table(
     table.attrs["separator"] = separator
     _check_names(table, file.name)
     return table
+
+
+def read_numbers(file: Path, encoding: str | None, max_bytes: int) -> pd.DataFrame:
+    """For a long table that is mostly numbers, which pandas converts as it reads."""
+    text = _read_text(file, encoding, max_bytes)
+    separator, n_above, _ = _find_header(text, file.name)
+    _check_whole(text, separator, file.name)
+    has_decimal_comma = separator != "," and re.search(r"\d,\d", text[:_CHARACTERS_TO_JUDGE])
+    table = pd.read_csv(
+        io.StringIO(text.split("\n", n_above)[-1]),
+        sep=separator,
+        decimal="," if has_decimal_comma else ".",
+        skipinitialspace=True,
+        index_col=False,
+        low_memory=False,
+    )
+    return table.dropna(how="all").rename(columns=str.strip).filter(regex="^(?!Unnamed: )")
 
 
 def typed(cells: pd.Series) -> pd.Series:
@@ -93,7 +107,7 @@ def _read_text(file: Path, encoding: str | None, max_bytes: int) -> str:
     text = unicodedata.normalize("NFC", decode(file.read_bytes(), encoding, file.name))
     if "\0" in text:
         raise Unusable(f'{file.name} is damaged, or in UTF-16. Save it as "CSV UTF-8".')
-    return io.StringIO(text, newline=None).read()
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _find_header(text: str, name: str) -> tuple[str, int, list[str]]:
@@ -101,10 +115,14 @@ def _find_header(text: str, name: str) -> tuple[str, int, list[str]]:
 
     The header is the first line that spans over half of the table's width.
     """
-    lines = [line[: csv.field_size_limit()] for line in islice(io.StringIO(text), _LINES_TO_JUDGE)]
+    lines = [
+        line[: csv.field_size_limit()]
+        for line in text[:_CHARACTERS_TO_JUDGE].split("\n")[:_LINES_TO_JUDGE]
+    ]
     splits = {
         separator: [
-            next(csv.reader([line], delimiter=separator, skipinitialspace=True)) for line in lines
+            next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+            for line in lines
         ]
         for separator in _SEPARATORS
     }
@@ -117,6 +135,15 @@ def _find_header(text: str, name: str) -> tuple[str, int, list[str]]:
     if header is None or all(_NUMBER.fullmatch(cell) for cell in rows[header] if cell):
         raise Unusable(f"{name} needs a header: a first line with the names of its columns.")
     return separator, header, rows[header]
+
+
+def _check_whole(text: str, separator: str, name: str) -> None:
+    """A file that was cut short ends in a row that has fewer cells than those before it."""
+    *earlier, last = text.rsplit("\n", _LINES_TO_JUDGE)
+    counts = [line.count(separator) for line in earlier[1:] or earlier if separator in line]
+    if last and last.count(separator) < min(counts, default=0):
+        line = text.count("\n") + 1
+        raise Unusable(f"{name} is truncated in line {line}. {COPY_AGAIN}")
 
 
 def _check_names(table: pd.DataFrame, name: str) -> None:

@@ -1,19 +1,14 @@
 """Which trigger channels to read, and how they combine. trigger_codes.py decodes each line."""
 
-from __future__ import annotations
-
 import re
-from typing import TYPE_CHECKING
 
+import mne
 import numpy as np
 
 from .._core.types import Array
-from .contents import Markers
+from .contents import Markers, RawContents
 from .guards import Unusable, listed
 from .trigger_codes import Steps, decode
-
-if TYPE_CHECKING:
-    import mne
 
 _SUM_CHANNELS = ("STI101", "STI 014")  # MEGIN's, and MNE's for other systems: all lines as one code
 _BIOSEMI_CHANNEL = "status"
@@ -24,16 +19,22 @@ _LARGEST_CODE = 1 << 32
 _CODE_TOLERANCE = 0.25  # a format that scales its values stores a code only roughly
 _LARGEST_SHARE_OF_CHANGES = 0.5  # of the samples; a line that changes more often is analogue
 _LARGEST_SHARE_BETWEEN_LEVELS = 0.02  # of the samples, for a voltage that is either low or high
+_MICRO = 1e6  # exporters take codes for volts, and write them as microvolts
+_EXPORT_TOLERANCE = 0.002
 _NUMBERED_NAME = re.compile(r"(.*?)([0-9]+)")
 
 
+def trigger_channels(info: mne.Info) -> list[str]:
+    kinds = zip(info.ch_names, info.get_channel_types(), strict=True)
+    return [name for name, kind in kinds if kind == "stim"]
+
+
 def find_triggers(
-    raw: mne.io.BaseRaw, channel: str | None, mask: int | None
+    contents: RawContents, channel: str | None, mask: int | None
 ) -> tuple[Markers, list[str]]:
     """The events on this channel or, by default, on the recording's trigger channels."""
-    kinds = zip(raw.ch_names, raw.get_channel_types(), strict=True)
-    names = [channel] if channel else [name for name, kind in kinds if kind == "stim"]
-    found = {name: _read_line(raw, name) for name in names}
+    names = [channel] if channel else trigger_channels(contents.info)
+    found = {name: _as_line(name, values) for name, values in _read(contents, names).items()}
     lines = {name: line for name, line in found.items() if line and len(line.levels) > 1}
     notes = []
 
@@ -52,19 +53,27 @@ def find_triggers(
 
     events = {}
     for name, line in lines.items():
-        events[name], line_notes = decode(line, raw.info["sfreq"], mask)
+        events[name], line_notes = decode(line, contents.info["sfreq"], mask)
         notes += [f"on {name}, {note}" for note in line_notes]
     return _merge(events), notes
 
 
-def find_restarts(raw: mne.io.BaseRaw) -> Array:
+def find_restarts(contents: RawContents) -> Array:
     """The samples at which a BioSemi recording goes on after a pause."""
-    for row, kind in enumerate(raw.get_channel_types()):
-        if kind == "stim" and raw.ch_names[row].lower() == _BIOSEMI_CHANNEL:
-            status = np.nan_to_num(raw.get_data(picks=[row])[0]).round().astype(np.int64)
-            if status.min() >= 0 and not _is_sign_extension(status):
-                return np.flatnonzero(np.diff(status & _BIOSEMI_RESTART) > 0) + 1
+    names = [name for name in trigger_channels(contents.info) if name.lower() == _BIOSEMI_CHANNEL]
+    for values in _read(contents, names).values():
+        status = np.nan_to_num(values).round().astype(np.int64)
+        if status.min() >= 0 and not _is_sign_extension(status):
+            return np.flatnonzero(np.diff(status & _BIOSEMI_RESTART) > 0) + 1
     return np.empty(0, int)
+
+
+def _read(contents: RawContents, names: list[str]) -> dict[str, Array]:
+    if not names:
+        return {}
+    rows = [contents.info.ch_names.index(name) for name in names]
+    values = contents.read(0, contents.n_times, rows) * np.asarray(contents.scales)[rows, None]
+    return dict(zip(names, values, strict=True))
 
 
 def _is_sign_extension(status: Array) -> bool:
@@ -72,9 +81,12 @@ def _is_sign_extension(status: Array) -> bool:
     return bool(((status >> 16 & 1) == (status >> 15 & 1)).all())
 
 
-def _read_line(raw: mne.io.BaseRaw, name: str) -> Steps | None:
+def _as_line(name: str, values: Array) -> Steps | None:
     """None if the channel holds neither codes nor a voltage that is either low or high."""
-    values = raw.get_data(picks=[raw.ch_names.index(name)])[0]
+    n_times = len(values)
+    if name.lower() != _BIOSEMI_CHANNEL and values.max() > _MICRO / 2:
+        codes = values / _MICRO
+        values = codes if np.allclose(codes, np.round(codes), 0, _EXPORT_TOLERANCE) else values
     samples = np.flatnonzero(np.abs(values) < _LARGEST_CODE)  # across NaN, the level holds
     values = values[samples]
     levels = np.round(values).astype(np.int64)
@@ -85,10 +97,10 @@ def _read_line(raw: mne.io.BaseRaw, name: str) -> Steps | None:
         if np.mean(np.abs(share - 0.5) < 1 / 6) > _LARGEST_SHARE_BETWEEN_LEVELS:
             return None
         levels = (share > 0.5) * max(1, round(np.median(values[share > 0.5])) if share.any() else 1)
-    if name.lower() == _BIOSEMI_CHANNEL or str(raw.filenames[0]).lower().endswith((".bdf", ".edf")):
+    if name.lower() == _BIOSEMI_CHANNEL:
         levels = np.where(levels < 0, levels, levels & _BIOSEMI_TRIGGERS)
-    line = Steps.of(samples, levels, raw.n_times)
-    return None if len(line.levels) > _LARGEST_SHARE_OF_CHANGES * raw.n_times else line
+    line = Steps.of(samples, levels, n_times)
+    return None if len(line.levels) > _LARGEST_SHARE_OF_CHANGES * n_times else line
 
 
 def _is_binary(line: Steps) -> bool:

@@ -1,21 +1,16 @@
 """Bring electrical channels to volts, however the file spells their unit, or if it gives none."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from functools import cache
 
+import mne
 import numpy as np
 
-from .._core.optional import is_epochs
+from .._core.flags import warn
 from .._core.types import Array
-from .guards import listed
-
-if TYPE_CHECKING:
-    import mne
-
-    from .contents import Channel
+from .contents import Channel
+from .guards import Unusable, listed
 
 BRAIN_POTENTIALS = ("eeg", "seeg", "ecog", "dbs")
 POTENTIALS = (*BRAIN_POTENTIALS, "eog", "ecg", "emg")
@@ -23,14 +18,16 @@ POTENTIALS = (*BRAIN_POTENTIALS, "eog", "ecg", "emg")
 _VOLTS = r"[\s_-]*v(?:olts?)?"
 # Whatever is not ASCII before the V is a µ, read in one code page or another.
 _PREFIXES = {"": 1.0, "m|milli": 1e-3, r"u|mu|mc|mi[ck]ro|\?+|[^\0-\x7f]+": 1e-6, "n|nano": 1e-9}
-# EEG varies by about 10 µV within a second. The next three are standard deviations in volts.
-_SMALLEST_EEG = 1e-9
-_LARGEST_LIKELY_EEG = 2e-3  # strong mains hum or drift
-_LARGEST_EEG = 0.05
-_N_PIECES = 20  # trials or seconds that are measured
-_WHOLE_NUMBER_TOLERANCE = 0.02
+_UNITS = {"V": 1.0, "mV": 1e-3, "uV": 1e-6, "nV": 1e-9}
+N_PIECES = 20  # trials or seconds that are measured
+# EEG varies by about 10 µV within a second. All these are standard deviations in volts.
+_USUAL_EEG = (5e-7, 2e-3)  # the upper end needs strong mains hum or drift
+_POSSIBLE_EEG = (5e-8, 5e-3)
+_POSSIBLE_BY_OPTION = (1e-9, 5e-2)  # where the user has stated the unit
+_LARGEST_UNSTATED_VOLTS = 1e-3  # more is likelier 1 µV in millivolts than 1 mV of EEG
 
 
+@cache
 def volts_per(unit: str) -> float | None:
     """None if this is no unit of voltage."""
     for prefix, volts in _PREFIXES.items():
@@ -39,72 +36,74 @@ def volts_per(unit: str) -> float | None:
     return None
 
 
-def bring_to_volts(
-    data: mne.io.BaseRaw | mne.BaseEpochs, channels: Sequence[Channel], unit: str | None
-) -> list[str]:
-    """Rescale the data in place. Trigger channels get back their codes."""
-    kinds = np.array(data.get_channel_types())
+def factors_to_si(
+    pieces: Array, info: mne.Info, channels: Sequence[Channel], unit: str | None
+) -> Array:
+    """For each channel, judged on some (pieces, channels, times). Triggers get their codes back."""
+    kinds = np.array(info.get_channel_types())
     applied = np.array([channel.applied for channel in channels], float)
     volts = np.array([volts_per(unit or channel.unit) or np.nan for channel in channels])
     is_potential = np.isin(kinds, POTENTIALS)
-    is_brain = np.isin(kinds, BRAIN_POTENTIALS)
-    sizes = _typical_sizes(data) / applied  # in the file's own numbers
-    notes = []
+    is_brain = np.isin(kinds, BRAIN_POTENTIALS) & ~np.isin(info.ch_names, info["bads"])
+    sizes = _standard_deviations(pieces) / applied  # in the file's own numbers
 
-    is_unstated = is_potential & np.isnan(volts)
-    if is_unstated.any():
-        size = _median(
-            sizes[is_unstated & is_brain if is_brain[is_unstated].any() else is_unstated]
+    if (is_unstated := is_potential & np.isnan(volts)).any():
+        is_all = is_unstated[is_potential].all()
+        which = "its EEG" if is_all else listed(np.array(info.ch_names)[is_unstated])
+        is_judged = is_unstated & is_brain
+        size = _median(sizes[:, is_judged if is_judged.any() else is_unstated])
+        volts[is_unstated] = _unit_by_size(size, which, must_be_sure=is_judged.any())
+    _check_possible(sizes[:, is_brain], volts[is_brain], is_by_option=unit is not None)
+    return np.where(is_potential, volts / applied, np.where(kinds == "stim", 1 / applied, 1))
+
+
+def _unit_by_size(size: float, which: str, *, must_be_sure: bool) -> float:
+    if not size > _LARGEST_UNSTATED_VOLTS:
+        return 1
+    if must_be_sure and not _USUAL_EEG[0] <= size * 1e-6 <= _USUAL_EEG[1]:
+        raise Unusable(
+            f"it gives no unit for {which}, whose numbers vary by {size:.3g}, which is usual "
+            f"neither for volts nor for microvolts. {_way_out(size)}"
         )
-        volts[is_unstated] = 1e-6 if size > _LARGEST_EEG else 1
-        if size > _LARGEST_EEG:
-            is_all = is_unstated[is_potential].all()
-            which = "its EEG" if is_all else listed(np.array(data.ch_names)[is_unstated])
-            notes.append(
-                f"it gives no unit for {which}, which varies by {size:.3g}, too much for volts, so "
-                "it was read as microvolts. If that is wrong, give the option unit."
-            )
-    size = _median((sizes * volts)[is_brain])
-    if unit is None and (size < _SMALLEST_EEG or size > _LARGEST_LIKELY_EEG):
-        notes.append(
-            f"its EEG varies by {size * 1e6:.3g} microvolts, which is unlikely. If the file's "
-            "numbers are in another unit, such as 'mV', give that as the option unit."
-        )
-
-    factors = np.where(is_potential, volts / applied, 1)
-    for row in np.flatnonzero((kinds == "stim") & (applied != 1)):
-        if not _holds_codes(data.get_data(picks=[row])):
-            factors[row] = 1 / applied[row]
-    _multiply(data, factors)
-    return notes
+    is_microvolts = size * 1e-6 > _POSSIBLE_EEG[0]
+    warn(
+        "unit assumed",
+        f"it gives no unit for {which}, which varies by {size:.3g}, so it was read as "
+        f"{'microvolts' if is_microvolts else 'volts'}. If that is wrong, give the option unit.",
+    )
+    return 1e-6 if is_microvolts else 1
 
 
-def _holds_codes(values: Array) -> bool:
-    codes = np.round(values)
-    return bool(codes.any() and np.allclose(values, codes, 0, _WHOLE_NUMBER_TOLERANCE))
+def _check_possible(sizes: Array, volts: Array, *, is_by_option: bool) -> None:
+    smallest, largest = _POSSIBLE_BY_OPTION if is_by_option else _POSSIBLE_EEG
+    typical = _median(sizes * volts)
+    said = f"its EEG varies by {typical * 1e6:.3g} microvolts, which"
+    is_too_small = typical < smallest and not any(_median(row) >= smallest for row in sizes * volts)
+    if typical > largest or is_too_small:
+        raise Unusable(f"{said} no EEG does, so its unit is wrong. {_way_out(_median(sizes))}")
+    if typical > _USUAL_EEG[1] and not is_by_option:
+        warn("unlikely size", f"{said} is unlikely. If its unit is wrong, give the option unit.")
 
 
-def _typical_sizes(data: mne.io.BaseRaw | mne.BaseEpochs) -> Array:
-    """Each channel's median standard deviation, or NaN if it is flat or missing."""
-    if is_epochs(data):
-        trials = data.get_data(copy=False)
-        pieces = trials[:: max(1, len(trials) // _N_PIECES)]
-    else:
-        length = min(data.n_times, max(2, round(data.info["sfreq"])))
-        starts = np.linspace(0, data.n_times - length, _N_PIECES).astype(int)
-        pieces = np.array([data.get_data(start=first, stop=first + length) for first in starts])
-    deviations = pieces.std(axis=2) if np.isfinite(pieces).all() else np.nanstd(pieces, axis=2)
-    return np.nanmedian(np.where(deviations > 0, deviations, np.nan), axis=0)
+def _way_out(size: float) -> str:
+    low, high = _POSSIBLE_EEG
+    fitting = [name for name, volts in _UNITS.items() if low <= size * volts <= high]
+    if not fitting:
+        return "No value of the option unit would fit. Were the data scaled twice?"
+    return f"Give the unit of its numbers as the option unit: {' or '.join(map(repr, fitting))}."
+
+
+def _standard_deviations(pieces: Array) -> Array:
+    """Over the values that are not missing. NaN where the piece is flat."""
+    is_known = np.isfinite(pieces)
+    first = np.take_along_axis(pieces, is_known.argmax(axis=2)[..., None], axis=2)
+    shifted = np.where(is_known, pieces - first, 0)
+    counts = is_known.sum(axis=2)
+    variances = np.einsum("pct,pct->pc", shifted, shifted) / counts
+    variances -= (shifted.sum(axis=2) / counts) ** 2
+    return np.sqrt(np.where(variances > 0, variances, np.nan))
 
 
 def _median(sizes: Array) -> float:
     known = sizes[np.isfinite(sizes)]
     return float(np.median(known)) if len(known) else np.nan
-
-
-def _multiply(data: mne.io.BaseRaw | mne.BaseEpochs, factors: Array) -> None:
-    for row in np.flatnonzero(factors != 1):
-        if is_epochs(data):
-            data.get_data(copy=False)[:, row] *= factors[row]
-        else:
-            data[row, :] = data.get_data(picks=[row]) * factors[row]
