@@ -8,14 +8,18 @@ import numpy as np
 import pytest
 from file_writers import (
     NAMES,
-    SIGNAL, STIMULI, assert_cut_at, cut, structs,
+    SIGNAL,
+    STIMULI,
+    assert_cut_at,
     cells,
+    cut,
     fails,
     fieldtrip_struct,
     microvolts,
     names_of,
     read,
     said,
+    structs,
     types_of,
     write_fieldtrip,
 )
@@ -113,7 +117,11 @@ def test_fieldtrips_other_contents(tmp_path):
     header = {"label": cells(NAMES), "chanunit": cells(["mV", "mV"])}
     assert_holds(read(write_fieldtrip(path, TRIALS / 1e3, hdr=header)), TRIALS)
     fails(write_fieldtrip(path, TRIALS, trialinfo=[1, 2]), "a row for each of its 4 trials")
-    fails(write_fieldtrip(path, TRIALS, [TIMES + 0.01 * i for i in range(4)]), "Give a window", window=None)
+    fails(
+        write_fieldtrip(path, TRIALS, [TIMES + 0.01 * i for i in range(4)]),
+        "Give a window",
+        window=None,
+    )
     fails(write_fieldtrip(path, TRIALS[:1]), "holds averages")
     savemat(path, {"erp": {"avg": TRIALS[0], "label": cells(NAMES)}})
     fails(path, "holds averages")

@@ -11,8 +11,8 @@ from file_writers import (
     write_brainvision,
 )
 
-from erpfast._read.inputs import input_files
 from erpfast._read.file import read_file
+from erpfast._read.inputs import input_files
 from erpfast._read.options import ReadOptions
 
 EVENTS = [(sample, f"Stimulus/S{len(name):3d}") for sample, name in STIMULI]

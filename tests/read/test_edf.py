@@ -16,6 +16,7 @@ from file_writers import (
     types_of,
     write_edf,
 )
+
 from erpfast._core.flags import collecting_flags
 from erpfast._read.file import read_file
 from erpfast._read.options import ReadOptions
@@ -151,4 +152,6 @@ def test_signals_are_mnes_and_triggers_keep_their_codes(tmp_path, kind, ecg_rate
 
 def test_nihon_kohdens_notes_keep_their_names_and_times(tmp_path):
     notes = [(200, "\x14+2.140000\x14eyes open\x14+2.900000\x14+1")]
-    assert_cut_at(cut(write_edf(tmp_path / "x.edf", annotations=notes)), [(214, "eyes open"), (290, "+1")])
+    assert_cut_at(
+        cut(write_edf(tmp_path / "x.edf", annotations=notes)), [(214, "eyes open"), (290, "+1")]
+    )

@@ -21,7 +21,9 @@ def decoded(line, sfreq=250, mask=None):
 
 
 def as_raw(lines, names):
-    return RawContents.from_raw(mne.io.RawArray(np.array(lines, float), mne.create_info(names, 250, "stim")))
+    return 
+        mne.io.RawArray(np.array(lines, float), mne.create_info(names, 250, "stim"))
+    
 
 
 @pytest.mark.parametrize(
@@ -136,7 +138,7 @@ def test_planted_codes_are_recovered_from_binary_channels():
         events, line = planted(rng, rng.integers(1, 16, 6), skew=True)
         if np.bitwise_or.reduce(line).item().bit_count() > 1:
             raw = as_raw([5 * (line >> bit & 1) for bit in range(4)], [f"STI00{n}" for n in "1234"])
-            found, _ = find_triggers(raw, None, None)
+            found, _ = find_triggers(RawContents.from_raw(raw), None, None)
             assert list(zip(found.positions, map(int, found.names), strict=True)) == events, seed
 
 
@@ -151,7 +153,7 @@ def test_any_lines_give_events_at_their_steps_or_a_clear_error():
         lines = [np.repeat(rng.choice(pool, n_steps), lengths) for _ in names]
         mask = [None, None, 255][rng.integers(3)]
         try:
-            found, notes = find_triggers(as_raw(lines, names), None, mask)
+            found, notes = find_triggers(RawContents.from_raw(as_raw(lines, names)), None, mask)
         except Unusable as error:
             assert "option" in str(error), seed
             continue

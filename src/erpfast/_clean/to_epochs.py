@@ -34,7 +34,7 @@ def read_as_epochs(
                 raise ValueError(f"{path}: {error}") from None
         else:
             epochs = run.load()
-            if options.window is not None or band is not None:
+            if (options.window is not None and not run.is_cut_to_window) or band is not None:
                 warn(
                     "epochs already",
                     "it holds epochs already, so the window and band were not applied.",

@@ -38,6 +38,9 @@ def guess_layout(given: Sequence[Path], start: Path) -> Layout:
     if (first / "dataset_description.json").is_file() and (found := find_bids_recordings(first)):
         tasks = [task for task, _ in Counter(r.task for r in found).most_common() if task]
         choice = {"task": tasks[0]} if len(tasks) > 1 else {}
+        datatypes = Counter(r.datatype for r in found if not choice or r.task == tasks[0])
+        if len(datatypes) > 1:
+            choice["datatype"] = datatypes.most_common(1)[0][0]
         return Layout({"bids": relative(first)} | choice, tasks[1:])
 
     files = [
@@ -45,8 +48,8 @@ def guess_layout(given: Sequence[Path], start: Path) -> Layout:
     ]
     if not files:
         raise ValueError(f"{first}: it holds no recording in a format that erpfast reads.")
-    ending = Counter(file.suffix for file in files).most_common(1)[0][0]
-    files = first_parts([file.absolute() for file in files if file.suffix == ending])
+    ending = Counter(file.suffix.lower() for file in files).most_common(1)[0][0]
+    files = first_parts([file.absolute() for file in files if file.suffix.lower() == ending])
     root = Path(os.path.commonpath([file.parent for file in files]))
     pattern = _pattern([file.relative_to(root).as_posix() for file in files])
     data = {"files": f"{relative(root)}/{pattern}".removeprefix("./")}

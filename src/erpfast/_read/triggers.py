@@ -72,7 +72,8 @@ def _read(contents: RawContents, names: list[str]) -> dict[str, Array]:
     if not names:
         return {}
     rows = [contents.info.ch_names.index(name) for name in names]
-    values = contents.read(0, contents.n_times, rows) * np.asarray(contents.scales)[rows, None]
+    scales = np.broadcast_to(contents.scales, contents.info["nchan"])
+    values = contents.read(0, contents.n_times, rows) * scales[rows, None]
     return dict(zip(names, values, strict=True))
 
 

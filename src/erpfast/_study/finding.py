@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from .._core.flags import warn
 from .._read.bids_layout import find_bids_recordings
+from .._read.formats import is_recording
 from .._read.inputs import first_parts
 from .settings import Data, PlanError, unknown
 from .study_file import locate
@@ -31,7 +32,10 @@ def find_recordings(data: Data, start: Path, *, is_recorded: bool) -> list[Found
         found = _find_in_bids(locate(data.bids, start), data)
     elif data.files is not None:
         found = find_by_pattern("files", data.files, start, is_recorded=is_recorded)
-        whole = set(first_parts([file.path for file in found]))
+        paths = [file.path for file in found]
+        if data.files.endswith(("*", "}")):  # which also matches companions, logs and notes
+            paths = list(filter(is_recording, paths)) or paths
+        whole = set(first_parts(paths))
         found = [file for file in found if file.path in whole]
     else:
         raise PlanError('[data] needs bids = "FOLDER" or files = "raw/{subject}.vhdr".')
