@@ -1,7 +1,7 @@
-"""The adaptive mean in plain NumPy, step by step as docs/methods.md gives it.
+"""The adaptive mean in plain NumPy, step by step. It is the method's full statement.
 
 It leaves out the special cases: dead rows, DC offsets, mains hum and the baseline. The constants
-are written out, so that a change to the product's fails here until the docs have it too.
+are written out, so that a change to the product's fails here until it is made on purpose.
 """
 
 import numpy as np
@@ -53,8 +53,53 @@ def strength(x, teaches, n_values, chance, halfway, least):
     return (least * halfway + excess) / (halfway + excess)
 
 
+def adaptive_share(residuals, labels, robust_weights, teaches, inflation):
+    """For one channel: the weighted mean's share, and the weights of the plain mean."""
+    (n_trials, n_times), counts = residuals.shape, np.bincount(labels)
+    n_free, n_sketched = n_trials - len(counts), min(32, n_times)
+    sketch = residuals[:, ((np.arange(n_sketched) + 0.5) * n_times / n_sketched).astype(int)]
+    is_pair = labels == labels[:, None]
+    plain = is_pair @ sketch / counts[labels, None]
+    robust = is_pair * robust_weights @ sketch / (is_pair @ robust_weights)[:, None]
+
+    power = np.sum((sketch - robust) ** 2, axis=1)
+    units = ((sketch - robust) / np.sqrt(power)[:, None])[teaches]
+    likeness = np.mean((units @ units.T)[np.triu_indices(len(units), 1)] ** 2)
+    odds = likeness / (1 - likeness)
+    gap = np.mean(counts[labels] * np.sum((robust - plain) ** 2, axis=1))
+    gap /= quantile(power * inflation, teaches) * (0.1 + 60 * odds**3 * (1 + 100 / n_free**2))
+
+    gram, whole = (sketch - plain) @ (sketch - plain).T, np.mean(residuals**2, axis=1)
+    concentration = np.sum(gram**2) / np.trace(gram) ** 2
+    dispersion = max(np.sum(p**2) / np.sum(p) ** 2 for p in (np.diag(gram), whole))
+    gaussian = np.sum((1 - 1 / counts[labels]) ** 2) * (1 + 2 * concentration)
+    excess = dispersion * n_free * (n_free + 2) / gaussian - 1
+    df, n = 1 / np.clip(concentration - 1 / n_free, 0.001, 0.999), n_free + 1
+    error = np.sqrt(2 / n * (4 / df / (df + 2) + 2 / df / n))
+    distance = whole * inflation / quantile(whole * inflation, teaches) / (1 + odds) ** 2
+    return (excess, error, odds, gap), np.diag(gram), gate(distance, 100)
+
+
+def with_mean_amplitude(responses, residuals, labels, shares, share, teaches):
+    """For each condition: by how much it grows, and its level with it. All is in cosines."""
+    shapes, levels, residuals = responses[..., 1:], residuals[..., 0], residuals[..., 1:]
+    energy = np.sum(shapes**2, axis=2)
+    sizes = np.sum(residuals * shapes[labels], axis=(1, 2)) / energy.sum(axis=1)[labels]
+    rest = np.sum((residuals - sizes[:, None, None] * shapes[labels]) ** 2, axis=2)
+    noise_left, amplitudes = (labels == labels[:, None]) @ shares**2, 1 + sizes[:, None]
+    rest /= np.clip(1 + amplitudes**2 * noise_left - 2 * amplitudes * shares, 0.25, 4)
+    usual = quantile(rest, teaches)
+    for label, own in enumerate(labels == np.arange(len(shapes))[:, None]):
+        loudness = np.average(rest[own] / usual, axis=1, weights=energy[label])
+        weights = gate(loudness, 4) / (1 + loudness) * gate(sizes[own] ** 2, 100)
+        snr = max(0, energy[label].sum() - np.sum(shares[own] ** 2 * usual)) / usual.sum()
+        strength = snr**2 / (snr**2 + 0.15**2) * np.average(share, weights=energy[label])
+        slopes = sizes[own] @ (shares * levels)[own] / (sizes[own] ** 2 @ shares[own])
+        yield strength * np.average(sizes[own], weights=weights), slopes[:, None]
+
+
 def adaptive_means(x, labels):
-    """(conditions, channels, times), for labels from 0."""
+    """For labels from 0: the weighted means of release 0.2, and the adaptive means."""
     n_trials, n_channels, n_times = x.shape
     limit, wide_limit = np.array([12, 100]) * max(1, 15 / n_trials)
     same = (labels == np.arange(labels.max() + 1)[:, None]).astype(float)
@@ -144,4 +189,27 @@ def adaptive_means(x, labels):
     slow = sum(average(s, b) @ to_signals[b].T for b, s in enumerate(signals))
     slow = np.linalg.inv(whiten) @ slow * colour
     fast = average(residuals, -1)
-    return centres + scale * (fast + (slow - slow_part(fast)) @ basis)
+    weighted = fast + (slow - slow_part(fast)) @ basis
+
+    # 6. The fall back on the plain mean.
+    lowest, inflation = weights[:, :, 0].sum(axis=2), inflation[..., 0]
+    by_channel = (
+        a.swapaxes(0, 1) for a in (residuals, lowest * by_band[..., -1], teaches, inflation)
+    )
+    tests = [adaptive_share(rows, labels, *rest) for rows, *rest in zip(*by_channel, strict=True)]
+    (excess, error, odds, gap), powers, plain = (np.transpose(a) for a in zip(*tests, strict=True))
+    correlation = np.mean(np.corrcoef(powers.T))
+    pooled = excess.mean() - 1.25 * error.mean() * max(correlation, min(n_channels, 4) ** -0.5)
+    evidence = np.maximum(max(0, pooled), excess - 2.5 * error) + 0.003
+    share = np.maximum(evidence / (evidence + 1.5 * odds**3), gap**4 / (1 + gap**4))
+    plain /= sums(plain)[labels]
+    blend = share[:, None] * weighted + (1 - share[:, None]) * sums(plain[..., None] * residuals)
+    trial_shares = share * lowest / sums(lowest)[labels] + (1 - share) * plain
+
+    # 7. The mean amplitude.
+    waves = centres / scale + blend
+    parts = slow_part(waves), slow_part(residuals - blend[labels])
+    changes = with_mean_amplitude(*parts, labels, trial_shares, share, teaches)
+    for wave, (change, slopes) in zip(waves, changes, strict=True):
+        wave += change * (wave - wave.mean(axis=1, keepdims=True) + slopes * basis[0])
+    return centres + scale * weighted, scale * waves

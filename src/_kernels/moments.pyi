@@ -1,4 +1,4 @@
-from .._base.types import Array
+from .._core.types import Array
 
 def describe(
     trials: Array,

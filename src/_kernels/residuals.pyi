@@ -1,4 +1,4 @@
-from .._base.types import Array
+from .._core.types import Array
 
 class Residuals:
     def __init__(
@@ -11,7 +11,9 @@ class Residuals:
         nuisance: Array | None = None,
     ) -> None: ...
     def describe(self, with_own: bool) -> Array: ...
-    def split(self, edges: Array, spans: Array, rises: Array) -> tuple[Array, Array]: ...
+    def split(
+        self, units: Array, edges: Array, spans: Array, rises: Array, sketched: Array
+    ) -> tuple[Array, Array, Array, Array]: ...
     def sum(
         self, knots: Array, spans: Array | None = None, rises: Array | None = None
     ) -> Array: ...

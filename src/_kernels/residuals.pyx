@@ -9,7 +9,9 @@ import numpy as np
 cimport cython
 from libc.math cimport fabs
 
-from .rows cimport Trials, add_scaled, padded, row_start, see_row, view_trials, write_row
+from .rows cimport (
+    Trials, add_scaled, dot, fill, padded, row_start, see_row, view_trials, write_row,
+)
 from .runtime cimport Job, carve
 from .simd cimport LANES, prefetch, vadd, vec, vfma, vload, vmul, vset, vstore, vsub, vsum
 
@@ -73,11 +75,12 @@ cdef class Residuals(Job):
 
     cdef object array
     cdef Trials trials, rows_out
-    cdef const Py_ssize_t[::1] members, starts, groups, edges, spans
+    cdef const Py_ssize_t[::1] members, starts, groups, edges, spans, sketched
     cdef const double[:, :, ::1] centres, amplitudes, knots, totals
     cdef const double[:, ::1] nuisance
     cdef const double[::1] rises, units
-    cdef double[:, :, ::1] out, more_out
+    cdef double[:, :, ::1] out, more_out, sketches
+    cdef double[:, ::1] power
     cdef const double[:, :, ::1] means
     cdef Pass current
     cdef bint with_own
@@ -99,17 +102,21 @@ cdef class Residuals(Job):
         self.start(DESCRIBE)
         return out
 
-    def split(self, edges, spans, rises):
-        """Return the residuals' means over blocks, and their squared steps summed at each knot.
+    def split(self, units, edges, spans, rises, sketched):
+        """Return four summaries of the residuals, each channel in its unit.
 
+        They are the means over blocks, the squared steps summed at each knot, the values at the
+        sketched samples, and the mean square.
         Blocks differ by one sample at most, and the first is the shortest.
         """
         shape = self.members.shape[0], self.trials.n_channels
         blocks, steps = np.empty((*shape, len(edges) - 1)), np.empty((*shape, len(spans)))
         self.edges, self.spans, self.rises = edges, spans, rises
-        self.out, self.more_out = blocks, steps
+        self.out, self.more_out, self.units, self.sketched = blocks, steps, units, sketched
+        self.sketches = sketches = np.empty((*shape, len(sketched)))
+        self.power = power = np.empty(shape)
         self.start(SPLIT)
-        return blocks, steps
+        return blocks, steps, sketches, power
 
     def sum(self, knots, spans=None, rises=None):
         """Return each group's weighted sum. With one knot, the weights do not vary in time."""
@@ -195,6 +202,13 @@ cdef class Residuals(Job):
         cdef double* steps = &self.more_out[member, channel, 0]
         cdef double total, later, square
         cdef vec step, squares, totals, laters
+        cdef double per_unit = 1 / self.units[channel]
+        for t in range(n):
+            row[t] *= per_unit
+        fill(row, n, padded(n), 0)
+        self.power[member, channel] = dot(row, row, padded(n)) / n
+        for t in range(self.sketched.shape[0]):
+            self.sketches[member, channel, t] = row[self.sketched[t]]
         block_means(row, &self.edges[0], self.edges.shape[0] - 1, &self.out[member, channel, 0])
         steps[0] = 0
         for span in range(self.spans.shape[0] - 1):

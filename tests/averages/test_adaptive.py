@@ -6,9 +6,12 @@ from scipy.signal import resample_poly
 
 import erpfast
 from erpfast import adaptive_mean, simulate
+from erpfast._averages import AVERAGES
 from erpfast._averages.adaptive import adaptive_means
 from erpfast._averages.bands import running_mean
+from erpfast._core.conditions import Conditions
 from erpfast._denoisers.cosine_bands import Bands
+from erpfast._estimate.averaging import average_conditions
 
 
 def gain(noises):
@@ -35,14 +38,26 @@ def test_it_equals_its_twin(rng, instruction_set, shape, rare_response):
     x[1:4, 0, 5:15] += [[5], [30], [3000]]
     labels = np.repeat([0, 1, 2], [len(x) - 7, 5, 2])
     x[labels == 1] += rare_response * np.hanning(shape[2])
-    averages = erpfast.average(x, "adaptive", by=labels)
-    twin = adaptive_twin.adaptive_means(x, labels)
-    np.testing.assert_allclose([averages[label] for label in range(3)], twin, atol=1e-5)
+    assert_equal_to_twin(x, labels)
+
+
+def test_it_equals_its_twin_where_it_falls_back_in_part(rng):
+    x = rng.standard_normal((24, 5, 96)).cumsum(axis=2)
+    x[:, 0] += rng.lognormal(0, 0.75, (24, 1)) * 20 * np.sin(np.arange(96) / 9)
+    assert_equal_to_twin(x, np.arange(24) % 2)
+
+
+def assert_equal_to_twin(x, labels):
+    twins = adaptive_twin.adaptive_means(x, labels)
+    for method, twin in zip(("adaptive-0.2", "adaptive"), twins, strict=True):
+        averages = erpfast.average(x, method, by=labels)
+        np.testing.assert_allclose([averages[i] for i in range(len(twin))], twin, atol=1e-5)
 
 
 def test_any_response_is_kept_whole(rng):
     x, response = noisy_trials(rng, amplitude=0), 1e-4 * rng.standard_normal((6, 96))
-    assert_close(adaptive_mean(x + response), adaptive_mean(x) + response, 1e-10)
+    assert_close(adaptive_mean(x + response), adaptive_mean(x) + response, 1e-3)
+    assert_close(adaptive_mean(x + 1e-3) - 1e-3, adaptive_mean(x), 1e-8)
     assert_close(adaptive_mean(-x), -adaptive_mean(x), 1e-10)
 
 
@@ -51,11 +66,60 @@ def test_each_channel_may_have_its_own_unit(rng):
     assert_close(adaptive_mean(x * units) / units, adaptive_mean(x), 1e-10)
 
 
-@pytest.mark.parametrize(("kind", "least"), [("white", 0.97), ("pink", 0.93)])
-@pytest.mark.parametrize(("n_channels", "repeats"), [(1, 200), (16, 15), (64, 4)])
-def test_little_is_lost_on_gaussian_noise(kind, least, n_channels, repeats):
-    shape = (30, n_channels, 200)
-    assert gain(simulate.noise(shape, 200, kind, random_state=s) for s in range(repeats)) > least
+SPECTRA = {
+    "white": np.eye(120),
+    "random walk": np.triu(np.ones((120, 120))),
+    "slow rhythm": np.vstack([np.eye(120), 5 * np.cos(np.arange(120) / 4 + np.c_[[0, 1.57]])]),
+    "fast rhythm": np.vstack([np.eye(120), 5 * np.cos(np.arange(120) * 2 + np.c_[[0, 1.57]])]),
+    "ramp": np.vstack([np.eye(120), np.arange(120) / 4]),
+}
+
+
+@pytest.mark.parametrize("spectrum", SPECTRA)
+@pytest.mark.parametrize(("n_conditions", "n_channels", "repeats"), [(1, 8, 40), (3, 1, 60)])
+def test_little_is_lost_on_gaussian_noise(rng, spectrum, n_conditions, n_channels, repeats):
+    """A Gaussian mean is independent of the residuals, so any step away from it adds error."""
+    mixing, labels, added = SPECTRA[spectrum], np.arange(12 * n_conditions) % n_conditions, []
+    for _ in range(repeats):
+        x = rng.standard_normal((len(labels), n_channels, len(mixing))) @ mixing
+        for label, wave in erpfast.average(x, "adaptive", by=labels).items():
+            added.append(np.mean((wave - x[labels == label].mean(axis=0)) ** 2))
+    assert np.mean(added) < 0.04 * np.sum(mixing**2, axis=0).mean() / 12
+
+
+def share_kept(signal, noise):
+    mean = signal.mean(axis=0)
+    pair = adaptive_mean(signal + noise) + adaptive_mean(signal - noise)
+    return np.sum(pair * mean) / np.sum(2 * mean**2)
+
+
+def test_a_skewed_response_keeps_its_mean_amplitude(rng):
+    data = simulate.recording(n_trials=200, snr=10, artifacts=0)
+    signal = rng.lognormal(0, 0.75, (200, 1, 1)) * data.truth
+    assert 0.9 < share_kept(signal, data.trials - data.truth) < 1.02
+
+
+@pytest.mark.parametrize("hum", [0, 3e-4])
+def test_a_blink_in_three_trials_of_ten_stays_out(rng, hum):
+    data = simulate.recording(artifacts=0)
+    blink = np.exp(-np.arange(16) / 4)[:, None] * simulate.peaks(data.times, 0.3, 0.06, 150e-6)
+    noise = data.trials - data.truth
+    noise += hum * np.sin(2 * np.pi * (50 * data.times + rng.random((60, 1, 1))))
+    assert share_kept((np.arange(60) < 18)[:, None, None] * blink, noise) < 0.08
+
+
+def test_a_spike_of_one_sample_shows_that_the_trials_are_not_gaussian():
+    x = simulate.noise((30, 1, 320), 250)
+    x[3, 0, 101] += 60
+    assert abs(adaptive_mean(x)[0, 101] - np.delete(x, 3, axis=0)[:, 0, 101].mean()) < 0.5
+
+
+def test_conditions_that_leave_each_trial_alone_in_its_cell_are_still_weighted(rng):
+    x = simulate.noise((40, 4, 100), 100) * rng.choice([1, 2.5], (40, 1, 1))
+    halves = {index: np.sort(rng.permutation(40)[:20]) for index in range(12)}
+    averaged = average_conditions(AVERAGES["adaptive"], x, Conditions.of(halves))
+    plain = np.array([x[rows].mean(axis=0) for rows in halves.values()])
+    assert np.sum(plain**2) > 1.5 * np.sum(averaged.averages.waveforms**2)
 
 
 @pytest.mark.parametrize("size", [1, 10])

@@ -46,7 +46,13 @@ def test_describe_and_split(make, n_times):
     expected = [residuals.mean(2), residuals.var(2), own.var(2), (np.diff(own) == 0).sum(2)]
     assert_close(kernel.describe(True), np.dstack(expected))
     assert_close(kernel.describe(False), np.dstack(expected[:2]))
-    blocks, steps = kernel.split(grid.block_edges, grid.spans, grid.rises)
+    units = np.array([1, 0.3, 7])
+    blocks, steps, sketches, power = kernel.split(
+        units, grid.block_edges, grid.spans, grid.rises, grid.sketched
+    )
+    residuals /= units[:, None]
+    assert_close(sketches, residuals[..., grid.sketched])
+    assert_close(power, np.mean(residuals**2, axis=2))
     assert_close(blocks, block_means(residuals, grid.block_edges))
     assert_close(steps, np.diff(residuals) ** 2 @ lines_between_knots(n_times)[:, :-1].T)
 

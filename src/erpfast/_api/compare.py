@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._averages import AVERAGES
+from .._averages import OFFERED_AVERAGES
 from .._averages.ranked import median
 from .._averages.rejection import rejection_rules
 from .._core.arrays import as_real, take_channels
@@ -111,7 +111,7 @@ def compare_methods(
         )
 
     channels = recording.channels
-    candidates: list[tuple[str, str | None]] = [(name, None) for name in AVERAGES]
+    candidates: list[tuple[str, str | None]] = [(name, None) for name in OFFERED_AVERAGES]
     candidates += [(row.partner, name) for name, row in DENOISERS.items()]
     candidates += [(r, None) for r in rejection_rules(all(channels.types[channels.good] == "eeg"))]
     estimates, seconds = _run(Estimator.of("mean"), recording, conditions, held_out, view)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from .._averages import AVERAGES
+from .._averages import OFFERED_AVERAGES
 from .._core.checks import check_band, check_count, check_option, check_window
 from .._core.config import VERSION
 from .._core.threads import MAX_JOBS
@@ -64,7 +64,12 @@ def build_parser() -> argparse.ArgumentParser:
     add = average.add_argument
     add("files", nargs="+", type=Path, metavar="FILE", help="one person's epochs or recording")
     add("-o", "--output", required=True, type=Path, metavar="DIR", help="where to write")
-    add("--method", default="adaptive", choices=AVERAGES, help="the average (default: adaptive)")
+    add(
+        "--method",
+        default="adaptive",
+        choices=OFFERED_AVERAGES,
+        help="the average (default: adaptive)",
+    )
     add("--denoiser", choices=DENOISERS, help="a filter fitted to each file (default: none)")
     _add_grouping(average)
     _add_reading(average)

@@ -22,6 +22,8 @@ class Averages(NamedTuple):
     effective_trials: Array  # how many equally weighted trials each condition's weights amount to
     # For each condition, (trials, channels, times): the pseudo-trials, centred or not.
     deviations: Sequence[Array] | None = None
+    # For each condition, (trials, channels): each trial's share of a joint average.
+    shares: Sequence[Array] | None = None
 
 
 class JointAverage(Protocol):
@@ -59,6 +61,7 @@ class Method:
     # Under skewed noise, what the average tends to depends on the number of trials.
     depends_on_count: bool = False
     joint: JointAverage | None = None
+    smallest_cell: int = 1  # for `joint`, the smaller cells of crossed conditions are pooled
     # Errors come from pseudo-trials if this or `joint` gives them, and otherwise from refits.
     pseudo_trials: PseudoTrials | None = None
     degrees_of_freedom: DegreesOfFreedom | None = None  # if not the effective trials less one

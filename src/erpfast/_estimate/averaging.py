@@ -51,15 +51,28 @@ def _average_jointly(
 ) -> Averages:
     """The fit learns from each trial once, however many conditions it is in."""
     assert method.joint is not None
-    groups = {rows.tobytes(): rows for rows in (*conditions.cells, *conditions.rows)}
+    cells = _pool_small_cells(conditions, method.smallest_cell)
+    groups = {rows.tobytes(): rows for rows in (*cells, *conditions.rows)}
     place = {key: index for index, key in enumerate(groups)}
     places = [place[rows.tobytes()] for rows in conditions.rows]
-    n_teaching = min(len(groups), len(conditions.cells))
-    waveforms, effective, deviations = method.joint(
+    n_teaching = min(len(groups), len(cells))
+    waveforms, effective, deviations, shares = method.joint(
         trials, list(groups.values()), n_teaching=n_teaching, with_deviations=with_deviations
     )
-    picked: Sequence[Array] | None = deviations and [deviations[index] for index in places]
-    return Averages(waveforms[places], effective[places], picked)
+
+    def pick(arrays: Sequence[Array] | None) -> list[Array] | None:
+        return None if arrays is None else [arrays[index] for index in places]
+
+    return Averages(waveforms[places], effective[places], pick(deviations), pick(shares))
+
+
+def _pool_small_cells(conditions: Conditions, smallest: int) -> list[Array]:
+    """Many crossed conditions may leave each trial alone in its cell, where it has no residual."""
+    whole = {rows.tobytes() for rows in conditions.rows}
+    kept, small = [], []
+    for rows in conditions.cells:
+        (kept if len(rows) >= smallest or rows.tobytes() in whole else small).append(rows)
+    return [*kept, np.sort(np.concatenate(small))] if small else kept
 
 
 def _average_one(method: Method, trials: Array, rows: Array) -> Array:

@@ -1,9 +1,11 @@
 """The adaptive mean: one fit for all conditions, with weights by trial, channel, band and moment.
 
-Each stage has a file: gate, hum, whitening, weights and fit, and influence for the errors.
+Each stage has a file: gate, hum, whitening, weights, fallback, fit and amplitude. The errors are
+in influence.
 """
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -56,6 +58,14 @@ def adaptive_mean(trials: ArrayLike) -> Array:
     ).waveforms[0]
 
 
+def adaptive_mean_0_2(trials: ArrayLike) -> Array:
+    """The adaptive mean of release 0.2, so that a study's record keeps its numbers."""
+    data = as_trials(trials, "trials", "adaptive_mean", MIN_TRIALS)
+    rows = [np.arange(len(data))]
+    fitted = adaptive_means(data, rows, n_teaching=1, with_deviations=False, weights_only=True)
+    return fitted.waveforms[0]
+
+
 def adaptive_means(
     trials: Array,
     rows: Sequence[Array],
@@ -63,19 +73,24 @@ def adaptive_means(
     n_teaching: int,
     with_deviations: bool,
     is_precise: bool = False,
+    weights_only: bool = False,
 ) -> Averages:
-    """Average each group of rows. The first ``n_teaching`` groups show what ordinary noise is."""
+    """Average each group of rows. The first ``n_teaching`` groups show what ordinary noise is.
+
+    ``weights_only`` goes without the fall back on the plain mean, and without the mean amplitude.
+    """
     data = as_real(trials, "trials")
     members = Members.of(data, rows, n_teaching)
     check_trial_count(members.n_teaching, MIN_TRIALS, "adaptive_mean")
     check_channel_count(data.shape[1], "adaptive_mean")
     exponents = None
+    fit_to = partial(fit, with_influences=with_deviations, weights_only=weights_only)
     with single_threaded_blas():
         try:
-            result = fit(members, with_influences=with_deviations)
+            result = fit_to(members)
         except OutOfRange:
             scaled, exponents = _in_range(data, members.rows)
-            result = fit(Members.of(scaled, rows, n_teaching), with_influences=with_deviations)
+            result = fit_to(Members.of(scaled, rows, n_teaching))
         deviations = find_deviations(result, is_precise=is_precise) if with_deviations else None
 
     # Trials that agree on their baseline, as they do after its subtraction, keep it.
@@ -90,7 +105,10 @@ def adaptive_means(
         waveforms = np.ldexp(waveforms, exponents)
         deviations = None if deviations is None else np.ldexp(deviations.astype(float), exponents)
     by_group = None if deviations is None else np.split(deviations, members.starts[1:-1])
-    return Averages(waveforms.astype(data.dtype, copy=False), result.effective_trials, by_group)
+    shares = np.split(result.shares, members.starts[1:-1])
+    return Averages(
+        waveforms.astype(data.dtype, copy=False), result.effective_trials, by_group, shares
+    )
 
 
 def _in_range(trials: Array, rows: Array) -> tuple[Array, Array]:

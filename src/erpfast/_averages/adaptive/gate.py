@@ -33,12 +33,13 @@ class Gated:
     power: Array  # that the gate saw, over the median trial's
     # A residual about a centre that it is part of is too small. This makes its power a trial's.
     inflation: Array
+    is_live: Array  # and not flat
     teaches: Array  # which show what ordinary noise is
     scale: Array  # (channels,): the typical residual's size, or 1 where there is none
     drift: Array  # the part of each residual's offset that the weights are not to see
 
 
-def find_centres(members: Members) -> Gated:
+def find_centres(members: Members, *, is_live: Array | None = None) -> Gated:
     """A trial is gross if it is far from the median of all trials, and from its own condition.
 
     The first lets a condition of two trials tell which is the artifact. The second spares a
@@ -47,8 +48,9 @@ def find_centres(members: Members) -> Gated:
     teachers = members.rows[None, : members.n_teaching]
     middle = median(Draws(members.trials, teachers)).astype(float)
     about_middle = np.ascontiguousarray(middle.repeat(len(members.counts), axis=0))
-    described = members.residuals(about_middle).describe(True)
-    is_live = ~_find_dead(members, described)
+    described = members.residuals(about_middle).describe(is_live is None)
+    if is_live is None:
+        is_live = ~_find_dead(members, described)
     teaches = is_live & (np.arange(len(is_live)) < members.n_teaching)[:, None]
     seen_share = _share_of_offsets(described, teaches)
     power = _power(described, seen_share)
@@ -58,7 +60,7 @@ def find_centres(members: Members) -> Gated:
     distance = relative(power, ordinary)
     widening = max(1, settings.GATE_TRIALS / members.n_teaching)
     limit = widening * settings.GATE_POWER
-    centres, shares = _gated_means(members, about_middle, _gate(distance, limit, is_live))
+    centres, shares = _gated_means(members, about_middle, gate(distance, limit, is_live))
 
     # Only where a condition lies well away from the rest can its own centre be much the nearer.
     departures = np.mean(np.square(centres - about_middle), axis=2)
@@ -68,7 +70,7 @@ def find_centres(members: Members) -> Gated:
         own = settings.OWN_CONDITION_COST * _power(described, seen_share) * reciprocal(freedom)
         power = np.where(freedom > settings.LEAST_FREEDOM, np.minimum(power, own), power)
         distance = relative(power, typical(power, teaches, quantile))
-        centres, shares = _gated_means(members, centres, _gate(distance, limit, is_live))
+        centres, shares = _gated_means(members, centres, gate(distance, limit, is_live))
 
     freedom = _freedom(members, shares)
     teaches &= (freedom > settings.LEAST_FREEDOM) & (distance < settings.WIDE_GATE_POWER)
@@ -77,10 +79,11 @@ def find_centres(members: Members) -> Gated:
     return Gated(
         centres=centres,
         shares=shares,
-        gate=_gate(distance, limit, is_live),
-        wide_gate=_gate(distance, widening * settings.WIDE_GATE_POWER, is_live),
+        gate=gate(distance, limit, is_live),
+        wide_gate=gate(distance, widening * settings.WIDE_GATE_POWER, is_live),
         power=relative(power, usual),
         inflation=1 / np.maximum(freedom, settings.LEAST_FREEDOM),
+        is_live=is_live,
         teaches=teaches,
         scale=np.sqrt(np.where(usual > 0, usual, 1)),
         drift=(1 - seen_share) * offsets,
@@ -113,13 +116,13 @@ def _power(described: Array, share_of_offset: Array) -> Array:
     return described[..., 1] + np.square(share_of_offset * described[..., 0])
 
 
-def _gate(power: Array, limit: float, is_live: Array) -> Array:
+def gate(power: Array, limit: float, is_live: Array) -> Array:
     ratio = power / limit
     return np.where(is_live, 1 / (1 + ratio * ratio * ratio), _DEAD)
 
 
-def _gated_means(members: Members, about: Array, gate: Array) -> tuple[Array, Array]:
-    shares = members.shares(gate)
+def _gated_means(members: Members, about: Array, weights: Array) -> tuple[Array, Array]:
+    shares = members.shares(weights)
     return about + members.residuals(about).sum(shares[..., None]), shares
 
 

@@ -33,6 +33,7 @@ class Grid:
     spans: Array  # the same for the epoch's own samples: where each stretch between knots starts
     rises: Array
     step_counts: Array  # (knots,): how many steps between samples count toward each
+    sketched: Array  # a few evenly spaced samples
     sizes: Array  # how many values each band has, the fast one last
 
     @property
@@ -70,6 +71,7 @@ def grid_for(n_times: int) -> Grid:
         signal_rises.append(rises)
     sizes = [len(rises) for rises in signal_rises]
     lower, rises = _between_knots(n_times)
+    n_sketched = min(n_times, settings.SKETCH_SAMPLES)
     return Grid(
         block_edges=edges,
         from_blocks=np.linalg.inv(in_blocks),
@@ -83,6 +85,7 @@ def grid_for(n_times: int) -> Grid:
         spans=np.searchsorted(lower, np.arange(n_knots)),
         rises=rises,
         step_counts=_triangles(n_times)[:, :-1].sum(axis=1),
+        sketched=(2 * np.arange(n_sketched, dtype=np.intp) + 1) * n_times // (2 * n_sketched),
         sizes=np.array([*sizes, n_times / settings.SAMPLES_PER_FAST_VALUE]),
     )
 

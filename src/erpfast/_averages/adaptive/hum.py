@@ -3,6 +3,7 @@
 Hum cancels in a plain mean, as its phase is random. Weights that followed it would undo that.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +13,7 @@ from ..._core.arrays import reciprocal
 from ..._core.types import Array
 from . import settings
 from .gate import Gated
-from .members import Members
+from .members import Members, typical
 
 _TINY_POWER = 1e-12  # of a channel's mean, so that a spectrum's logarithm is finite
 
@@ -28,24 +29,45 @@ class Nuisance(NamedTuple):
         return members.sums(self.shares * self.amplitudes) @ self.waveforms
 
 
-def find_nuisance(members: Members, gated: Gated) -> Nuisance:
-    n_times = members.trials.shape[2]
+class Hum(NamedTuple):
+    waveforms: Array  # (waveforms, times)
+    amplitudes: Array  # (members, channels, waveforms): in the residuals
+
+    def is_loud(self, gated: Gated) -> bool:
+        scatter = self.waveforms @ self.waveforms.T / self.waveforms.shape[1]
+        power = np.sum(self.amplitudes @ scatter * self.amplitudes, axis=2)
+        return bool(np.median(typical(power, gated.teaches) / gated.scale**2) > settings.LOUD_HUM)
+
+    def taken_from(self, members: Members) -> Members:
+        trials = members.trials[members.rows].astype(float, copy=False)
+        for trial, amplitudes in zip(trials, self.amplitudes, strict=True):
+            trial -= amplitudes @ self.waveforms
+        return replace(members, trials=trials, rows=np.arange(len(trials), dtype=np.intp))
+
+
+def find_hum(members: Members, gated: Gated) -> Hum | None:
+    lines = find_lines(_quietest_residuals(members, gated))
+    if not len(lines):
+        return None
+    waveforms = _hum_waveforms(lines, members.trials.shape[2])
+    # Fitted to the steps between samples, in which slow noise is weak.
+    from_steps = np.linalg.pinv(np.diff(waveforms), rcond=1e-6)
+    to_amplitudes = -np.diff(from_steps, axis=0, prepend=0, append=0)
+    amplitudes = np.array([members.trials[row] @ to_amplitudes for row in members.rows])
+    amplitudes -= (gated.centres @ to_amplitudes)[members.groups]
+    return Hum(waveforms, amplitudes)
+
+
+def find_nuisance(members: Members, gated: Gated, hum: Hum | None) -> Nuisance:
     n_drifts = int(gated.drift.any())
-    waveforms = np.ones((n_drifts, n_times))
+    waveforms = np.ones((n_drifts, members.trials.shape[2]))
     amplitudes = np.repeat(gated.drift[..., None], n_drifts, axis=2)
     shares = np.repeat(gated.shares[..., None], n_drifts, axis=2)
-    if len(lines := find_lines(_quietest_residuals(members, gated))):
-        hum = _hum_waveforms(lines, n_times)
-        # Fitted to the steps between samples, in which slow noise is weak.
-        to_amplitudes = -np.diff(
-            np.linalg.pinv(np.diff(hum), rcond=1e-6), axis=0, prepend=0, append=0
-        )
-        own = np.array([members.trials[row] @ to_amplitudes for row in members.rows])
-        own -= (gated.centres @ to_amplitudes)[members.groups]
+    if hum is not None:
         # This is the plain mean, but for the grossest artifacts.
-        plain = np.broadcast_to(members.shares(gated.wide_gate)[..., None], own.shape)
-        waveforms = np.vstack([waveforms, hum])
-        amplitudes, shares = np.dstack([amplitudes, own]), np.dstack([shares, plain])
+        plain = np.broadcast_to(members.shares(gated.wide_gate)[..., None], hum.amplitudes.shape)
+        waveforms = np.vstack([waveforms, hum.waveforms])
+        amplitudes, shares = np.dstack([amplitudes, hum.amplitudes]), np.dstack([shares, plain])
     return Nuisance(waveforms, np.ascontiguousarray(amplitudes), shares)
 
 

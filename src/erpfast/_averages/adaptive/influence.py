@@ -6,7 +6,6 @@ estimate moves a little further. That share of a move in the centre is the feedb
 """
 
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 
@@ -15,9 +14,9 @@ from ..._core.threads import each_chunk
 from ..._core.types import Array
 from . import settings
 from .fit import Fit, fit_slow_part
+from .settings import ABOVE_ONE
 from .whitening import BandPower, to_cosines
 
-_ABOVE_ONE = 1 + 1e-9  # keeps a lone trial's total above its own weight
 _FLOAT32_RANGE = 1e25  # of a channel's scale, with room for the largest influences
 
 
@@ -29,8 +28,8 @@ def find_deviations(fit: Fit, *, is_precise: bool) -> Array:
     members, grid, gated, nuisance = fit.members, fit.grid, fit.gated, fit.nuisance
     influences = fit.slow.influences
     assert influences is not None
-    knots = fit.slow.weights.fast
-    totals = _ABOVE_ONE * members.sums(knots) @ grid.interpolation
+    knots = fit.fast_weights
+    totals = ABOVE_ONE * members.sums(knots) @ grid.interpolation
     residuals = members.residuals(gated.centres, nuisance.amplitudes, nuisance.waveforms)
     fits = gated.scale.min() > 1 / _FLOAT32_RANGE and gated.scale.max() < _FLOAT32_RANGE
     dtype: type[np.floating] = np.float32 if fits and not is_precise else np.float64
@@ -38,19 +37,28 @@ def find_deviations(fit: Fit, *, is_precise: bool) -> Array:
     blocks = residuals.weigh(
         knots, grid.spans, grid.rises, totals, fit.fast_means, grid.block_edges, gated.scale, rows
     )
-    feedback = _find_feedback(fit)
-    on_centre = (gated.shares / (_ABOVE_ONE - gated.shares))[..., None]
+    share, plain_shares = fit.fallback.adaptive_share[:, None], fit.fallback.plain_shares
+    feedback = share * _find_feedback(fit)
+    on_plain = (1 - share) * (plain_shares / (ABOVE_ONE - plain_shares))[..., None]
+    on_centre = (gated.shares / (ABOVE_ONE - gated.shares))[..., None]
     waveforms = np.vstack([grid.cosines, nuisance.waveforms]).astype(dtype)
     from_blocks = grid.from_blocks.astype(dtype)
     # The fast band's feedback is taken to be that of the highest slow one.
     fast_gain = 1 + feedback[:, -1:]
-    on_nuisance = nuisance.amplitudes * nuisance.shares / (_ABOVE_ONE - nuisance.shares)
+    on_nuisance = nuisance.amplitudes * nuisance.shares / (ABOVE_ONE - nuisance.shares)
     on_nuisance /= gated.scale[:, None] * fast_gain
     factors = (members.counts[members.groups, None] - 1) * gated.scale
 
     def join(some: slice) -> None:
         slow = to_cosines(influences[some].astype(dtype, copy=False), fit.spectra, fit.space, grid)
-        slow += feedback * on_centre[some] * fit.spectra.values[some]
+        values, groups = fit.spectra.values[some], members.groups[some]
+        slow *= share
+        slow += feedback * on_centre[some] * values
+        slow += on_plain[some] * (values - fit.plain_corrections[groups])
+        if (amplitude := fit.amplitude) is not None:
+            sizes = np.einsum("mck,mck->m", slow, amplitude.gauges[groups])
+            changes = amplitude.strengths[groups] * (amplitude.influences[some] - sizes)
+            slow += changes[:, None, None] * amplitude.shapes[groups]
         change = slow / fast_gain - blocks[some].astype(dtype, copy=False) @ from_blocks
         parts = np.concatenate([change, on_nuisance[some]], axis=2, dtype=dtype)
         rows[some] += (parts.reshape(-1, len(waveforms)) @ waveforms).reshape(rows[some].shape)
@@ -72,7 +80,7 @@ def _find_feedback(fit: Fit) -> Array:
     followed, moved = np.zeros((2, *spectra.values.shape[1:]))
     for signs in patterns[ranks].T:
         pulls = settings.PROBE_SIZE * signs[:, None] * gated.shares
-        move = _weighted_sums(pulls, spectra.values, members.starts)
+        move = members.weighted_sums(pulls, spectra.values)
         again = replace(spectra, values=spectra.values - move[members.groups])
         power = BandPower.of(again, members, gated, grid, fit.power.usual)
         result = fit_slow_part(again, power, fit.space, members, gated, grid)
@@ -82,8 +90,3 @@ def _find_feedback(fit: Fit) -> Array:
     bands = grid.windows**2
     feedback = followed @ bands.T * reciprocal(moved @ bands.T)
     return feedback.clip(0, settings.LARGEST_FEEDBACK) @ bands
-
-
-def _weighted_sums(weights: Array, values: Array, starts: Array) -> Array:
-    groups = (slice(start, stop) for start, stop in pairwise(starts))
-    return np.array([np.einsum("mc,mck->ck", weights[own], values[own]) for own in groups])

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -33,6 +34,26 @@ class Members:
     @property
     def counts(self) -> Array:
         return np.diff(self.starts)
+
+    @property
+    def teachers(self) -> Members:
+        size = self.n_teaching
+        starts = self.starts[self.starts <= size]
+        return Members(self.trials, self.rows[:size], starts, self.groups[:size], size)
+
+    @property
+    def slices(self) -> list[slice]:
+        return [slice(start, stop) for start, stop in pairwise(self.starts.tolist())]
+
+    def weighted_sums(self, weights: Array, values: Array) -> Array:
+        """From (members, channels) and (members, channels, values), to each group's sums."""
+        rows, matrices = np.ascontiguousarray(weights.T)[:, None], values.transpose(1, 0, 2)
+        return np.array([(rows[..., some] @ matrices[:, some])[:, 0] for some in self.slices])
+
+    def products(self, values: Array, by_group: Array) -> Array:
+        """(members, channels): each row of the values, times that of its group and channel."""
+        pairs = zip(self.slices, by_group, strict=True)
+        return np.vstack([np.einsum("mck,ck->mc", values[some], rows) for some, rows in pairs])
 
     def sums(self, values: Array) -> Array:
         """Over each group's members, which are the first axis."""

@@ -5,6 +5,7 @@ were fitted to seven recordings together, with Gaussian noise as a check, and th
 """
 
 MIN_TRIALS = 3  # in all conditions together
+SMALLEST_CELL = 4  # of trials that are in the same conditions. Fewer show too little of the noise.
 
 # The gate, which shuts out gross artifacts: 1 / (1 + (power / GATE_POWER) ** 3).
 ORDINARY = 0.25  # the gate's power is relative to this quantile, so most trials may be dirty
@@ -28,6 +29,7 @@ HUM_HEIGHT = 8.0  # over the local floor
 HUM_FLOOR_BINS = 8  # on each side
 HUM_CYCLES = 16  # a slower rhythm may be the brain's
 HUM_LINES = 4
+LOUD_HUM = 0.25  # of the usual channel's power, from which it would hide artifacts from the gate
 
 # The slow part of each residual is split into bands. The rest is one more, the fast band.
 SLOW_COSINES = 48  # about as many: each has a block of a whole number of samples
@@ -55,6 +57,26 @@ OUTLIER = (22.0, 1.7)
 ALL_CHANNELS = (0.6, 1.0)
 ALL_CHANNELS_SHARES = (0.5, 0.25, 0.25)  # this band and moment; this band; this moment
 LOG_POWER_RANGE = (0.02, 20.0)  # so that one trial cannot make the trials seem to differ
+
+# The fall back on the plain mean. An excess is that of the powers' dispersion over a Gaussian's.
+SKETCH_SAMPLES = 32
+LIKENESS_RANGE = (0.001, 0.999)  # of the mean squared cosine between two trials' residuals
+INDEPENDENT_CHANNELS = 4  # at most, when the channels' excesses are pooled
+ERRORS_FOR_ALL_CHANNELS = 1.25  # standard errors, which are taken off the pooled excess
+ERRORS_FOR_ONE_CHANNEL = 2.5  # and off that of one channel, if it is to count alone
+LEAST_EXCESS = 0.003  # real trials are never quite alike
+CHANCE_COST = 1.5  # times the likeness's odds cubed: the excess that earns half of the weighting
+# So does a gap between a robust mean and the plain one, in squared standard errors, of:
+LEAST_GAP = 0.1
+CHANCE_GAP = 60.0  # more, times those odds cubed
+FEW_TRIALS = 10  # with so few, a gap by chance is twice as wide
+
+# The mean amplitude of a strong response.
+STRONG_RESPONSE = 0.15  # its power over a trial's noise, at which half of the loss is restored
+LOUD_REST = 4.0  # a trial with this much power beside the response's shape holds an artifact
+LARGEST_SIZE = 10.0  # and so does one with this many times the response
+
+ABOVE_ONE = 1 + 1e-9  # keeps a lone trial's total above its weight
 
 # Errors: how the estimate follows an error in the centre is found by trying some.
 PROBE_ROWS = 64  # probes times channels

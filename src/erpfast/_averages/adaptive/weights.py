@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -29,7 +30,7 @@ class Weights:
         """(members, channels, knots)."""
         return self.by_band[..., -1:] * self.by_moment * self.shared[:, None, -1]
 
-    @property
+    @cached_property
     def overall(self) -> Array:
         """(members, channels): the lowest band's, which holds most of an ERP, over the epoch."""
         return self.by_band[..., 0] * (self.by_moment @ self.shared[:, 0, :, None])[..., 0]

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ... import _kernels
 from ..._core.arrays import reciprocal
 from ..._core.threads import each_chunk
 from ..._core.types import Array
@@ -24,12 +25,15 @@ class Spectra:
     values: Array  # (members, channels, cosines): of the residuals, over each channel's scale
     colour: Array  # (cosines,): the amplitude spectrum by which they have been divided
     steps: Array  # (members, channels, knots): the local power of the fast band
+    sketches: Array  # (members, channels, samples): a few samples of the residuals
+    power: Array  # (members, channels): their mean squares
 
     @classmethod
-    def of(cls, blocks: Array, steps: Array, gated: Gated, grid: Grid) -> Spectra:
-        """From the kernel's means over blocks, and sums of squared steps. Both are used up."""
-        blocks /= gated.scale[:, None]
-        steps *= reciprocal(grid.step_counts) / gated.scale[:, None] ** 2
+    def of(cls, residuals: _kernels.residuals.Residuals, gated: Gated, grid: Grid) -> Spectra:
+        blocks, steps, sketches, whole_power = residuals.split(
+            gated.scale, grid.block_edges, grid.spans, grid.rises, grid.sketched
+        )
+        steps *= reciprocal(grid.step_counts)
         shares = gated.teaches / np.maximum(1, gated.power / settings.LOUD_TRIAL)
         shares *= gated.wide_gate
 
@@ -44,7 +48,7 @@ class Spectra:
         colour = np.ones(len(power))
         if smooth.any():
             colour = np.sqrt(smooth / smooth.mean() + settings.SPECTRUM_FLOOR)
-        return cls(blocks, colour, steps)
+        return cls(blocks, colour, steps, sketches, whole_power)
 
 
 @dataclass(frozen=True)
