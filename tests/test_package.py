@@ -46,6 +46,7 @@ PUBLIC = {
     "RunningAverage": "times, window, *, n_max, alpha=0.01, smallest=None, random_state=0",
     "detect": "data, window, *, picks=None, by=None, alpha=0.01, smallest=None",
     "plot.replicates": "data, *, picks=None, by=None, ax=None",
+    "clean": "data, *, band=Ellipsis, rate=None, bad_channels=True, eyes=True",
     "show_config": "",
     "metrics.mse": "estimate, truth",
     "metrics.snr": "estimate, truth",

@@ -26,11 +26,14 @@ if TYPE_CHECKING:
         running,
         selection,
         sign_flips,
+        signals,
         subspace,
         wavelets,
     )
     from . import order as order32
     from . import selection as selection32
+    from . import signals as signals32
+    from . import unmixing as unmixing32
 
 __all__ = [
     "clusters",
@@ -49,7 +52,10 @@ __all__ = [
     "selection",
     "selection32",
     "sign_flips",
+    "signals",
+    "signals32",
     "subspace",
+    "unmixing32",
     "wavelets",
 ]
 

@@ -63,9 +63,9 @@ endforeach
 sources = [
   'clusters', 'influence', 'jointdiag', 'moments', 'order', 'permute', 'residuals', 'reweight',
   'selection', 'subspace', 'wavelets', 'regression',
-  'running', 'sign_flips',
+  'running', 'sign_flips', 'signals',
 ]
-kernels = ['order32', 'selection32'] + sources
+kernels = ['signals32', 'unmixing32', 'order32', 'selection32'] + sources
 
 # One copy of Cython's memoryview code serves every kernel, which shortens the build.
 support = custom_target(
@@ -75,7 +75,7 @@ support = custom_target(
 cythonize += ['--shared', 'erpfast._kernels._cyutility']
 
 translated = {}
-foreach source : ['runtime'] + sources
+foreach source : ['runtime', 'unmixing'] + sources
   translated += {
     source: custom_target(
       output: source + '.c',

@@ -2,6 +2,7 @@
 
 from . import metrics, plot, simulate, stats
 from ._api.average import average
+from ._api.clean import clean
 from ._api.compare import compare
 from ._api.denoise import denoise
 from ._api.detect import detect
@@ -38,6 +39,7 @@ __all__ = [
     "Wiener",
     "adaptive_mean",
     "average",
+    "clean",
     "compare",
     "denoise",
     "detect",

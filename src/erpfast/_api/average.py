@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from .._core.flags import raise_flags
+from .._core.flat import without_flat_trials
 from .._core.types import Array, ArrayLike, By, MethodLike, Picks, Window
 from .._denoisers import Denoiser
 from .._estimate.estimator import Estimator
@@ -69,6 +70,8 @@ def average(
     """
     estimator = Estimator.of(method, denoiser, baseline_regression)
     recording, conditions, picked, _, template = open_data(data, by, picks)
+    if template is not None and estimator.average.joint is None:  # which weigh such trials at 0
+        conditions = without_flat_trials(recording, conditions, picked)
     result = estimate(recording, conditions, estimator, picked)
     raise_flags(result.flags)
 

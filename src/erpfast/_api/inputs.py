@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from .._core.conditions import Conditions, find_conditions
 from .._core.flags import warn
+from .._core.flat import with_flat_channels_marked, without_flat_trials
 from .._core.optional import is_epochs
 from .._core.recording import Recording
 from .._core.region import Region
@@ -45,9 +46,13 @@ def open_data(data: ArrayLike | mne.BaseEpochs, by: By, picks: Picks) -> Inputs:
             recording, conditions, pick_indices(picks, len(recording.channels)), None, None
         )
     epochs, by = load_epochs(data, by)
-    recording = to_recording(epochs)
+    recording = with_flat_channels_marked(to_recording(epochs))
     conditions = find_conditions(recording, by)
     template = empty_evoked(epochs, recording.channels, picks)
+    bad = {recording.channels.names[row] for row in recording.channels.bad.nonzero()[0]}
+    if flat := [name for name in template.ch_names if name in bad - {*epochs.info["bads"]}]:
+        warn("flat channels", f"{', '.join(flat)}: flat, and so treated as bad.")
+        template.info["bads"] = [*template.info["bads"], *flat]
     picked = places_of(template.ch_names, recording.channels)
     return Inputs(recording, conditions, picked, epochs, template)
 
@@ -62,19 +67,20 @@ def open_region(
 ) -> RegionInputs:
     """For the functions that score or draw some channels. A contrast splits by event by default."""
     epochs, by = load_epochs(data, "event" if by is None and contrast is not None else by)
-    recording = to_recording(epochs)
+    recording = with_flat_channels_marked(to_recording(epochs))
     conditions = find_conditions(recording, by)
     region = pick_region(epochs, recording.channels, picks)
     check_volts(recording, "For microvolts, use epochs.apply_function(lambda x: x * 1e-6) first.")
     if region.left_out:
         text = (
-            f"picks has bad channels, which are never used: {', '.join(region.left_out)}. "
+            f"picks has bad or flat channels, which are never used: {', '.join(region.left_out)}. "
             "To interpolate them, call erpfast.clean first."
         )
         if region.is_empty and not may_be_empty:
             raise ValueError(text)
         warn("bad channels left out", text)
     if contrast is None:
+        conditions = without_flat_trials(recording, conditions, region.channels)
         return RegionInputs(recording, conditions, {}, region, epochs.times, epochs)
 
     offered = list(conditions.names)
@@ -87,5 +93,6 @@ def open_region(
             f"contrast must be two different conditions of {offered}, which have trials and share "
             f"none; got {contrast!r}."
         )
+    conditions = without_flat_trials(recording, conditions, region.channels)
     contrasts = {" - ".join(names): {names[0]: 1.0, names[1]: -1.0}}
     return RegionInputs(recording, conditions, contrasts, region, epochs.times, epochs)

@@ -4,19 +4,25 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
 
-import mne
 import numpy as np
 
 from .._core.flags import warn
 from .._core.types import Array, Band
+from .._read.guards import MAX_VALUES
 from .._read.runs import Continuous
+from .filtering import band_pass, high_pass_seconds
+from .resampling import kept_bandwidth, n_resampled, resample
+from .sinc import WIDEST_BAND
+from .stretches import Stretches
 
 BRAIN_POTENTIALS = ("eeg", "seeg", "ecog", "dbs")
 BRAIN_TYPES = (*BRAIN_POTENTIALS, "mag", "grad")
 ABSENT = -1  # in place of a row of the file, for a channel that is added as zeros
 _PIECE = 1 << 15  # samples read at once
-_HAMMING_CYCLES = 3.3  # MNE's default filter lasts this long, over its transition's width in Hz
-_LONGEST_FILTER = 1 << 26  # samples
+_DEFAULT_HIGH_PASS = 0.1  # Hz. A higher one distorts slow components (Tanner et al., 2015).
+_CYCLES_PER_EPOCH = (
+    0.15  # of the high-pass edge, at most, so that long epochs keep their slow waves
+)
 _LARGEST_POTENTIAL = 1e-3  # volts, peak to peak: more comes from the electrodes, not the brain
 
 
@@ -30,6 +36,7 @@ class Signal:
     starts: Array  # each stretch's first sample in the file
     offsets: Array  # each stretch's first sample in data, and then the end
     is_gap: Array  # which stretches hold no signal
+    bandwidth: float = WIDEST_BAND  # the share of sfreq that holds signal, once it is filtered
 
     @property
     def stretches(self) -> list[Array]:
@@ -43,16 +50,54 @@ class Signal:
         ratio = self.sfreq / self.run.info["sfreq"]
         return self.offsets[stretch] + (samples - self.starts[stretch]) * ratio
 
+    def as_stretches(self) -> Stretches:
+        """The same data, not copied, for the repairs."""
+        bounds = np.c_[self.offsets[:-1], self.offsets[1:]][~self.is_gap]
+        wanted = self.run.is_wanted
+        names = self.run.events["event"].to_numpy(str)[wanted]
+        return Stretches(self.data, bounds, self.positions(self.run.samples[wanted]), names)
 
-def load_signal(run: Continuous, rows: Array) -> Signal:
-    """Load these channels of the file."""
+
+def default_band(epoch_seconds: float = 1.0) -> Band:
+    return min(_DEFAULT_HIGH_PASS, _CYCLES_PER_EPOCH / epoch_seconds), None
+
+
+def load_signal(
+    run: Continuous, rows: Array, *, rate: float | None = None, low_pass: float | None = None
+) -> Signal:
+    """Load these channels of the file: as float64, or at a new ``rate`` as float32.
+
+    ``low_pass`` is the edge of the filter that will follow. What that removes may be aliased.
+    """
     starts, is_gap = _find_stretches(run)
-    data = np.empty((len(rows), run.n_times))
-    scales = np.where(rows == ABSENT, 0, run.scales[rows])[:, None]
-    for start, stop in _pieces(0, run.n_times):
-        np.multiply(run.read(start, stop)[rows], scales, out=data[:, start:stop])
-    data[rows == ABSENT] = 0
-    return Signal(run, data, run.info["sfreq"], starts, np.r_[starts, run.n_times], is_gap)
+    sfreq, bounds = run.info["sfreq"], np.r_[starts, run.n_times]
+    scales = np.where(rows == ABSENT, 0, run.scales[rows]).astype(float)
+    # A slice costs no copy, and most studies use a file's first channels in their order.
+    in_order = np.where(rows == ABSENT, np.arange(len(rows)), rows)
+    is_leading = len(rows) <= run.info["nchan"] and (in_order == np.arange(len(rows))).all()
+    picks = slice(len(rows)) if is_leading else rows
+
+    def read(start: int, stop: int) -> Array:
+        return run.read(start, stop)[picks]
+
+    if rate is None or rate == sfreq:
+        signal = Signal(run, np.empty((len(rows), run.n_times)), sfreq, starts, bounds, is_gap)
+        for start, stop in _pieces(0, run.n_times):
+            np.multiply(read(start, stop), scales[:, None], out=signal.data[:, start:stop])
+    else:
+        offsets = np.cumsum([0, *(n_resampled(n, sfreq, rate) for n in np.diff(bounds))])
+        if (n_values := len(rows) * offsets[-1]) > MAX_VALUES:
+            raise ValueError(
+                f"at a rate of {rate:g} Hz it would hold {n_values:,} values, over the limit of "
+                f"{MAX_VALUES:,}. Give a lower rate."
+            )
+        data = np.empty((len(rows), offsets[-1]), np.float32)
+        kept = kept_bandwidth(min(sfreq, rate), low_pass)
+        for (start, stop), (first, last) in zip(pairwise(bounds), pairwise(offsets), strict=True):
+            resample(read, int(start), int(stop), sfreq / rate, kept, scales, data[:, first:last])
+        signal = Signal(run, data, rate, starts, offsets, is_gap, kept_bandwidth(rate, low_pass))
+    signal.data[rows == ABSENT] = 0
+    return signal
 
 
 def filter_signal(signal: Signal, band: Band, rows: Array) -> None:
@@ -65,27 +110,14 @@ def filter_signal(signal: Signal, band: Band, rows: Array) -> None:
         band_pass(stretch, signal.sfreq, band, rows)
 
 
-def band_pass(data: Array, sfreq: float, band: Band, rows: Array) -> None:
-    values = data[rows]
-    is_missing = ~np.isfinite(values)
-    for row in np.flatnonzero(is_missing.any(axis=1)):
-        known, lost = np.flatnonzero(~is_missing[row]), np.flatnonzero(is_missing[row])
-        values[row, lost] = np.interp(lost, known, values[row, known]) if len(known) else 0
-    data[rows] = np.where(is_missing, np.nan, mne.filter.filter_data(values, sfreq, *band))
-
-
 def _check_filter(band: Band, sfreq: float, longest_stretch: int) -> None:
     if max(edge or 0 for edge in band) >= sfreq / 2:
         raise ValueError(
             f"the band {band} must lie under half its sampling rate, {sfreq / 2:g} Hz."
         )
-    if (low := band[0]) is None:
+    if not (low := band[0]):
         return
-    seconds = _HAMMING_CYCLES / min(max(low / 4, 2), low)  # MNE's rule for the transition
-    if seconds * sfreq > _LONGEST_FILTER:
-        raise ValueError(
-            f"the band's low edge of {low:g} Hz is too low to filter. Give 0 for none."
-        )
+    seconds = high_pass_seconds(low, sfreq)
     if seconds * sfreq > longest_stretch:
         warn(
             "the filter is longer than the data",

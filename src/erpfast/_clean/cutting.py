@@ -4,12 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import _kernels
 from .._core.arrays import holds_any
 from .._core.flags import warn
 from .._core.types import Array, Window
 from .._read.guards import MAX_VALUES, listed
 from .._read.runs import Continuous
 from .continuous import Signal
+from .sinc import half_length, sinc_taps, split_positions
 
 _ROUNDING = 1e-3  # samples: a stretch that ends this near to an epoch's start does not touch it
 
@@ -57,15 +59,24 @@ def cut(signal: Signal, window: Window, rows: Array, needed_channels: Array) -> 
     _report_left_out(
         run, rows, is_kept, [r for reason in faults for r in left_out.values() if r == reason]
     )
-    trials = cut_epochs(signal.data, positions[is_kept], first, len(times))
+    trials = cut_epochs(signal, positions[is_kept] + first, len(times))
     return Cut(trials, times, rows[is_kept], left_out)
 
 
-def cut_epochs(data: Array, positions: Array, first: int, n_times: int) -> Array:
-    starts = positions.astype(int) + first
-    return np.array([data[:, start : start + n_times] for start in starts]).reshape(
-        -1, len(data), n_times
-    )
+def cut_epochs(signal: Signal, starts: Array, n_times: int) -> Array:
+    """(trials, channels, times), from each start on. One between samples is interpolated.
+
+    Rounding events to a lowered rate would blur fast components.
+    """
+    data = signal.data
+    samples, phases = split_positions(starts.clip(0, data.shape[1] - n_times))
+    taps, table_rows = sinc_taps(phases, signal.bandwidth, 1.0)
+    table_rows[phases == 0] = -1
+    # The interpolation does not reach across a break.
+    firsts = signal.offsets[np.searchsorted(signal.offsets, samples, "right") - 1]
+    lasts = signal.offsets[np.searchsorted(signal.offsets, samples + n_times)] - 1
+    kernel = _kernels.signals32 if data.dtype == np.float32 else _kernels.signals
+    return kernel.cut(data, samples, table_rows, firsts, lasts, taps.astype(data.dtype), n_times)
 
 
 def find_faults(
@@ -84,14 +95,15 @@ def find_faults(
         is_broken[:] = False
     bad_starts = signal.positions(run.bad.positions)
     bad_stops = signal.positions(run.bad.positions + run.bad.lengths)
+    spread = half_length(signal.bandwidth, 1.0) * (split_positions(starts)[1] > 0)  # of a NaN
     return {
         f"lie too near an end for the window {window}": is_at_end,
         "have a break in their window": is_broken,
         f"touch a stretch marked {listed(run.bad.names)}": _touches(
             bad_starts, bad_stops, first, last
         ),
-        "have NaN in their window": holds_any(
-            _missing_samples(signal.data, needed_channels), first, last
+        "have NaN or a flat line in their window": holds_any(
+            _missing_samples(signal.data, needed_channels), first - spread, last + spread
         ),
     }
 

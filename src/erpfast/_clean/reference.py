@@ -7,9 +7,9 @@ import mne
 import numpy as np
 from mne.io.constants import FIFF
 
+from .._core.labels import find_name
 from .._core.types import Array
 from .._mne.info import changed_info
-from .._core.labels import find_name
 
 Reference: TypeAlias = Literal["average"] | Sequence[str]
 

@@ -19,7 +19,7 @@ from .cutting import Cut, check_can_be_cut, cut
 from .missing import good_brain_channels, mark_missing_channels
 from .reference import apply_projectors
 
-_ALSO_FILTERED = ("eog", "ecg", "emg", "ref_meg")  # beside the data channels
+_ALSO_FILTERED = ("eog", "ecg", "emg", "bio", "ref_meg")  # beside the data channels
 
 
 def read_as_epochs(
@@ -53,11 +53,14 @@ def with_band(info: mne.Info, band: Band) -> mne.Info:
     )
 
 
+def filtered_channels(info: mne.Info) -> Array:
+    channels = read_channels(info)
+    return np.flatnonzero(channels.is_data | np.isin(channels.types, _ALSO_FILTERED))
+
+
 def _cut_run(run: Continuous, window: Window, band: Band) -> mne.BaseEpochs:
     signal = load_signal(run, np.arange(run.info["nchan"]))
-    channels = read_channels(run.info)
-    filtered = np.flatnonzero(channels.is_data | np.isin(channels.types, _ALSO_FILTERED))
-    filter_signal(signal, band, filtered)
+    filter_signal(signal, band, filtered_channels(run.info))
     info = mark_missing_channels([signal.data], with_band(run.info, band))
     found = cut(signal, window, np.flatnonzero(run.is_wanted), good_brain_channels(info))
     return _as_epochs(run, found, apply_projectors([found.trials], info))

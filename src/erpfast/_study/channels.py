@@ -1,6 +1,5 @@
 """Settle one person's channels: ``[channels]``, and then what all of their runs share."""
 
-import re
 from collections.abc import Collection, Mapping, Sequence
 from copy import deepcopy
 from typing import Any, NamedTuple
@@ -10,6 +9,7 @@ import numpy as np
 from mne.io.constants import FIFF
 
 from .._clean.continuous import ABSENT
+from .._clean.scalp import find_external
 from .._core.flags import warn
 from .._core.labels import find_name
 from .._core.types import Array
@@ -18,9 +18,6 @@ from .._mne.montage import is_standard_name, with_montage
 from .._read.runs import Continuous, Run
 from .settings import Settings
 
-# Inputs that files call EEG, and that are seldom on the scalp: BioSemi's external electrodes, the
-# auxiliary inputs of other amplifiers, and the UCI database's "nd", "X" and "Y".
-NOT_SCALP = re.compile(r"(EXG|EX|AUX|BIP)[ _-]?\d*|nd|X|Y", re.IGNORECASE)
 _LARGEST_HEAD_MOVEMENT = 0.005  # metres, between runs. MEG labs usually allow this within one.
 
 
@@ -95,17 +92,11 @@ def _edit_channels(info: mne.Info, settings: Settings) -> dict[str, _Channel]:
     dropped, eog = spelled(edits.drop, names), spelled(edits.eog, names)
     scalp = set(names) if edits.scalp is True else spelled(edits.scalp, names)
     kinds = info.get_channel_types()
-    external = {
-        name
-        for name, kind in zip(names, kinds, strict=True)
-        if kind == "eeg" and NOT_SCALP.fullmatch(name) and name not in scalp | eog | dropped
-    }
-    if len(external) == kinds.count("eeg"):  # as on an amplifier that calls every input so
-        external = set()
+    external = find_external(names, kinds, scalp | eog | dropped)
     if external:
         warn(
             "not scalp EEG",
-            f"by their names, {', '.join(n for n in names if n in external)} are not scalp EEG, so "
+            f"by their names, {', '.join(external)} are not scalp EEG, so "
             "they stay out of the reference, the cleaning and the maps. Under [channels], list "
             "them in eog or drop, or in scalp if they are.",
         )

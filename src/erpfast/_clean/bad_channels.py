@@ -1,0 +1,95 @@
+"""Find the channels that the others cannot predict. Whatever the brain makes, several share."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._core.types import Array
+from .windows import Windows
+
+_FEWEST_CHANNELS = 12  # with fewer, a good channel may have no neighbour that resembles it
+_FEWEST_WINDOWS = 10
+_LEAST_SHARE = 0.2  # of all the data, which the runs in which a channel is bad must make up
+_RIDGE = 0.01  # on the correlations, since references and earlier cleaning lower their rank
+_SILENT = 0.01  # of the median channel's power
+_LARGE = 3.0  # times the median channel's residual, in amplitude
+_MOSTLY = 0.5  # of a channel's own power
+_ALONE, _OTHERS_AT_MOST = 0.7, 0.2  # unexplained shares: of a channel, and of the median channel
+_BURST, _BURST_QUANTILE = 12.0, 0.9  # a residual this many times the others', in a tenth of windows
+_FEWEST_REPEATS = 4  # windows at the same place after an event, to estimate its response from
+
+REASONS = ("", "nearly flat", "noisy", "unlike its neighbours", "bursts of noise")
+
+
+def find_bad_channels(runs: Sequence[Windows]) -> dict[int, str]:
+    """Why each bad channel is bad, by its index. Each run is judged by itself."""
+    n_channels = len(runs[0].data)
+    judged = [run for run in runs if run.data.shape[1] >= _FEWEST_WINDOWS]
+    if n_channels < _FEWEST_CHANNELS or not judged:
+        return {}
+    verdicts = np.array([_judge_run(run) for run in judged])
+    sizes = np.array([run.data.shape[1] for run in judged])
+    is_bad = sizes @ (verdicts > 0) >= _LEAST_SHARE * sizes.sum()
+    return {int(row): REASONS[verdicts[:, row].max()] for row in np.flatnonzero(is_bad)}
+
+
+def _judge_run(windows: Windows) -> Array:
+    recorded = _power(windows.data)
+    usual = np.median(recorded, axis=1)
+    is_silent = usual <= _SILENT * np.median(usual)
+    verdicts = is_silent * REASONS.index("nearly flat")
+    if (~is_silent).sum() < _FEWEST_CHANNELS:
+        return verdicts
+    data = windows.data[~is_silent]
+    # Against the median, channels near the online reference are no quieter than the rest.
+    data -= np.sort(data, axis=0)[(len(data) - 1) // 2 : len(data) // 2 + 1].mean(axis=0)
+    power = _power(data)
+    if not np.median(power, axis=1).all():  # most channels are copies of one another
+        return verdicts
+    residuals = _residuals(data, power)
+    missed = _power(residuals)
+    found = _verdicts(missed, power)
+    # A large response is not a fault, so a suspect is judged again without what the events evoke.
+    for row in np.flatnonzero(found):
+        missed[row] = _power(_without_responses(residuals[row], windows.places))
+    verdicts[~is_silent] = found * (_verdicts(missed, power) > 0)
+    return verdicts
+
+
+def _power(data: Array) -> Array:
+    return np.einsum("...t,...t->...", data, data).astype(float)
+
+
+def _residuals(data: Array, power: Array) -> Array:
+    """What is left of each channel after regression on the others. Loud windows count for less."""
+    usual = np.median(power, axis=1)
+    capped = data / np.sqrt(np.maximum(power, 2 * usual[:, None]), dtype=np.float32)[..., None]
+    capped = capped.reshape(len(data), -1)
+    products = (capped @ capped.T).astype(float)
+    norms = np.sqrt(np.diag(products))
+    precision = np.linalg.inv(products / np.outer(norms, norms) + _RIDGE * np.eye(len(data)))
+    scales = norms * np.sqrt(usual)
+    precision /= np.outer(scales, scales)
+    weights = (precision / np.diag(precision)[:, None]).astype(np.float32)
+    return (weights @ data.reshape(len(data), -1)).reshape(data.shape)
+
+
+def _verdicts(missed: Array, power: Array) -> Array:
+    """An index into REASONS for each channel. Both arrays are (channels, windows)."""
+    typical = np.median(missed, axis=1)
+    unexplained = typical / np.median(power, axis=1)
+    is_noisy = (typical > _LARGE**2 * np.median(typical)) & (unexplained > _MOSTLY)
+    is_alone = (unexplained > _ALONE) & (np.median(unexplained) < _OTHERS_AT_MOST)
+    # A blink leaves a large residual too, but that is a small part of it.
+    is_burst = (missed > _BURST**2 * np.median(missed, axis=0)) & (missed > _MOSTLY * power)
+    return np.select([is_noisy, is_alone, is_burst.mean(axis=1) > 1 - _BURST_QUANTILE], [2, 3, 4])
+
+
+def _without_responses(windows: Array, places: Array) -> Array:
+    left = windows.copy()
+    distinct, counts = np.unique(places, return_counts=True)
+    for place, count in zip(distinct, counts, strict=True):
+        if count >= _FEWEST_REPEATS:
+            rows = places == place
+            left[rows] = (windows[rows] - windows[rows].mean(axis=0)) * (count / (count - 1)) ** 0.5
+    return left
