@@ -1,5 +1,6 @@
 """Load a continuous recording and filter it, one unbroken stretch at a time."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise
@@ -80,7 +81,7 @@ def load_signal(
     def read(start: int, stop: int) -> Array:
         return run.read(start, stop)[picks]
 
-    if rate is None or rate == sfreq:
+    if rate is None or math.isclose(rate, sfreq, rel_tol=1e-6):  # FIF files round the rate
         signal = Signal(run, np.empty((len(rows), run.n_times)), sfreq, starts, bounds, is_gap)
         for start, stop in _pieces(0, run.n_times):
             np.multiply(read(start, stop), scales[:, None], out=signal.data[:, start:stop])

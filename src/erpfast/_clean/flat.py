@@ -57,17 +57,28 @@ def blank_flat_stretches(
 def _flat_spans(run: Stretches, row: int, sfreq: float) -> Array:
     if not len(run.bounds):
         return np.empty((0, 2), int)
-    shortest, longest = _SHORTEST_FLAT * sfreq, int(np.ptp(run.bounds, axis=1).max())
-    if run.are_epochs:
-        shortest = min(shortest, longest / 2)
-    shortest = min(max(round(shortest), _FEWEST_REPEATS), longest)
-    values = run.data[row]
-    # Any flat stretch holds four of these in a row, which rules out most channels at once.
-    sparse = values[:: max(shortest // 4, 1)]
-    repeats = sparse[1:] == sparse[:-1]
-    if not (repeats[2:] & repeats[1:-1] & repeats[:-2]).any():
+    longest, values = int(np.ptp(run.bounds, axis=1).max()), run.data[row]
+    shortest = _shortest_flat(sfreq, longest, are_epochs=run.are_epochs)
+    if not _may_repeat(values, shortest):
         return np.empty((0, 2), int)
     repeats = values[1:] == values[:-1]
     repeats[run.bounds[run.bounds[:, 1] < len(values), 1] - 1] = False
     spans = spans_of(repeats) + np.array([0, 1])
     return spans[(spans[:, 1] - spans[:, 0] >= shortest) & run.holds(spans[:, 0])]
+
+
+def may_be_flat(trials: Array, sfreq: float) -> bool:
+    """A quick look at (trials, channels, times), which spares most epochs a copy."""
+    return _may_repeat(trials, _shortest_flat(sfreq, trials.shape[2], are_epochs=True))
+
+
+def _shortest_flat(sfreq: float, longest_stretch: int, *, are_epochs: bool) -> int:
+    shortest = min(_SHORTEST_FLAT * sfreq, longest_stretch / 2 if are_epochs else np.inf)
+    return min(max(round(shortest), _FEWEST_REPEATS), longest_stretch)
+
+
+def _may_repeat(values: Array, length: int) -> bool:
+    """Whether a value may repeat so often along the last axis. Four samples would then show it."""
+    sparse = values[..., :: max(length // 4, 1)]
+    repeats = sparse[..., 1:] == sparse[..., :-1]
+    return bool((repeats[..., 2:] & repeats[..., 1:-1] & repeats[..., :-2]).any())

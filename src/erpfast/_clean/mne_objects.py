@@ -26,7 +26,7 @@ from .eyes import blink_spans
 from .filtering import bridge_missing
 from .missing import mark_missing_channels
 from .repair import Repair, fit_repair, mark_flat
-from .resampling import resample_epochs
+from .resampling import resample_epochs, times_within
 from .scalp import find_external
 from .stretches import Stretches, mask_of, spans_of
 from .to_epochs import filtered_channels, with_band
@@ -77,11 +77,8 @@ def clean_epochs(
         is_flat = mask_of(_joined(flat_spans), stretches.data.shape[1]).reshape(len(epochs), -1)
         times = epochs.times
         if rate is not None and rate != info["sfreq"]:
-            times = epoch_times((times[0], times[-1]), rate)
-            times = times[np.abs(times - times.clip(*epochs.times[[0, -1]])) <= 1 / info["sfreq"]]
-            check_size(len(epochs), info["nchan"], len(times))
-            if len(times) < 2:
-                raise ValueError(f"rate={rate:g} leaves these epochs under two samples. Raise it.")
+            check_size(len(epochs), info["nchan"], np.ptp(times) * rate)
+            times = times_within(epoch_times((times[0], times[-1]), rate), times, info["sfreq"])
             trials = resample_epochs(stretches.trials, epochs.times, times)
             stretches = Stretches.from_epochs(trials, stretches.events)
             info = with_band(changed_info(info, sfreq=float(rate)), (None, None))

@@ -14,10 +14,13 @@ from .._mne.info import changed_info
 Reference: TypeAlias = Literal["average"] | Sequence[str]
 
 
-def apply_projectors(arrays: Sequence[Array], info: mne.Info) -> mne.Info:
+def apply_projectors(
+    arrays: Sequence[Array], info: mne.Info, interpolated: Sequence[str] = ()
+) -> mne.Info:
     """As MNE does on cutting, but NaN on a channel that no projector uses stays there."""
     if not info["projs"]:
         return info
+    info = changed_info(info, projs=[_covering(p, interpolated) for p in info["projs"]])
     identity = np.eye(info["nchan"])
     projected = mne.EvokedArray(identity.copy(), info).apply_proj()
     rows = np.flatnonzero(~np.isclose(projected.data, identity, atol=1e-12, rtol=0).all(axis=1))
@@ -26,6 +29,21 @@ def apply_projectors(arrays: Sequence[Array], info: mne.Info) -> mne.Info:
         with np.errstate(invalid="ignore"):
             data[..., rows, :] = matrix @ data[..., rows, :]
     return projected.info
+
+
+def _covering(projector: mne.Projection, interpolated: Sequence[str]) -> mne.Projection:
+    """An average reference leaves out the channels that were bad when it was made."""
+    names = list(dict.fromkeys([*projector["data"]["col_names"], *interpolated]))
+    if projector["kind"] != FIFF.FIFFV_PROJ_ITEM_EEG_AVREF or not interpolated:
+        return projector
+    vector = {
+        "col_names": names,
+        "ncol": len(names),
+        "data": np.full((1, len(names)), len(names) ** -0.5),
+    }
+    return mne.Projection(
+        data={**projector["data"], **vector}, desc=projector["desc"], kind=projector["kind"]
+    )
 
 
 def set_reference(arrays: Sequence[Array], info: mne.Info, reference: Reference) -> mne.Info:

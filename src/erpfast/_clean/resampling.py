@@ -7,6 +7,7 @@ import numpy as np
 
 from .. import _kernels
 from .._core.types import Array
+from .._read.guards import check_size
 from .filtering import stop_band_edge
 from .sinc import WIDEST_BAND, sinc_taps, split_positions
 
@@ -35,6 +36,7 @@ def resample_epochs(trials: Array, times: Array, new_times: Array) -> Array:
     and then takes the value at the edge.
     """
     n_trials, n_channels, n_times = trials.shape
+    check_size(n_trials, n_channels, len(new_times))
     interval = (times[-1] - times[0]) / (n_times - 1)
     positions = (new_times - times[0]) / interval
     if positions[0] < -1 - _ROUNDING or positions[-1] > n_times + _ROUNDING:
@@ -49,6 +51,17 @@ def resample_epochs(trials: Array, times: Array, new_times: Array) -> Array:
     out, scales = np.empty((len(rows), len(positions)), dtype), np.ones(len(rows))
     _read_at(lambda a, b: rows[:, a:b], 0, n_times, positions, step, WIDEST_BAND, scales, out)
     return out.reshape(n_trials, n_channels, len(new_times))
+
+
+def times_within(wanted: Array, times: Array, sfreq: float) -> Array:
+    """Those of the wanted times that epochs with these times can be resampled to."""
+    within = wanted[np.abs(wanted - wanted.clip(times[0], times[-1])) * sfreq <= 1]
+    if len(within) < 2 or len(times) < 2:
+        raise ValueError(
+            f"its epochs, from {times[0]:.4g} to {times[-1]:.4g} s, would have under two samples "
+            "at the new rate. Give a higher rate."
+        )
+    return within
 
 
 def n_resampled(n_times: int, sfreq: float, rate: float) -> int:

@@ -25,6 +25,7 @@ class Arrangement(NamedTuple):
     info: mne.Info
     rows: list[Array]  # for each run, the row of each channel in its file, or ABSENT
     online_reference: str | None  # if it is one of the channels
+    deleted: tuple[str, ...] = ()  # which the other people have, and which are added as bad
 
     def with_zeros(self, positions: Mapping[str, Array], *, are_bad: bool) -> "Arrangement":
         """Add EEG channels that the files do not hold."""
@@ -36,7 +37,7 @@ class Arrangement(NamedTuple):
         bads = [*self.info["bads"], *(positions if are_bad else ())]
         info = changed_info(self.info, chs=[*self.info["chs"], *added], bads=bads)
         rows = [np.r_[rows, np.full(len(added), ABSENT)] for rows in self.rows]
-        return self._replace(info=info, rows=rows)
+        return self._replace(info=info, rows=rows, deleted=tuple(positions) if are_bad else ())
 
 
 def info_of(run: Run) -> mne.Info:

@@ -10,6 +10,7 @@ from .._core.config import VERSION
 from .._core.flags import Flag
 from .._mne.quiet import quiet_mne
 from .design import group_of
+from .eye_flags import flag_eyes_of_group
 from .grand import GrandAverage
 from .group_scores import GroupScores, flag_large_errors, gather_scores, statistics_table, too_few
 from .maps import MapTest, find_maps
@@ -101,7 +102,20 @@ class Group:
                     text = f"{name!r} has {too_few(quality.n_used, fewest)}, and is left out."
                     flags.append(Flag("too few trials", text, person.subject.title))
         flags += [*self._flag_copies(), *self._flag_grand_averages(), *self._flag_groups()]
+        flags += self._flag_eyes()
         return merge_flags([*flags, *flag_large_errors(self.scores)])
+
+    def _flag_eyes(self) -> Iterator[Flag]:
+        for session, people in self.sessions.items():
+            eyes = [
+                {
+                    name: (q.blink_share, q.sideways_eye_movement)
+                    for name, q in p.result.quality.items()
+                }
+                for p in people
+            ]
+            place = f"session {session}" if session else ""
+            yield from flag_eyes_of_group(eyes, self.settings.contrasts, place)
 
     def _flag_copies(self) -> Iterator[Flag]:
         owners: dict[str, Subject] = {}

@@ -3,17 +3,20 @@
 import hashlib
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import mne
 import numpy as np
 import pandas as pd
 
-from .._clean.continuous import ABSENT, filter_signal, load_signal
+from .._clean.continuous import ABSENT, default_band, filter_signal, load_signal
 from .._clean.cutting import cut
+from .._clean.flat import may_be_flat
 from .._clean.missing import good_brain_channels, mark_missing_channels
 from .._clean.reference import apply_projectors, set_reference
+from .._clean.resampling import resample_epochs, times_within
+from .._clean.stretches import Stretches
 from .._clean.to_epochs import with_band
 from .._core.constraints import baseline_samples
 from .._core.flags import Flag, collecting_flags, raise_flags, warn
@@ -22,19 +25,25 @@ from .._core.types import Array, Band, Window
 from .._core.units import check_volts
 from .._estimate.scoring import window_samples
 from .._mne.from_mne import holding_constraints, read_channels, trials_by_event
-from .._mne.info import anonymous_info
+from .._mne.info import anonymous_info, changed_info
 from .._mne.trial_table import trial_table
 from .._read.runs import Continuous, Epoched
 from .baseline import choose_baseline, file_baseline, levels_at_event, subtract_baseline
 from .channels import Arrangement, arrange_channels, check_head_positions, info_of
+from .cleaning import (
+    Cleaned,
+    Cleaning,
+    EyeRecord,
+    clean_runs,
+    mark_flat_channels,
+    name_bad_channels,
+)
 from .columns import join_tables
-from .inventory import Alignment
+from .inventory import Alignment, same_rate
 from .plan import Subject
 from .runs import OpenedRuns, in_run, run_names
 from .settings import Settings
 
-_HIGH_PASS = 0.1  # Hz, for continuous data, unless the epoch is long
-_HIGH_PASS_CYCLES = 0.15  # in one epoch. A higher edge would distort slow components.
 _FINGERPRINT_SAMPLES = 256
 
 
@@ -56,21 +65,6 @@ class History:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Cleaning:
-    """What cleaning found in one person, and what it did."""
-
-    bad_channels: Mapping[str, str] = field(default_factory=dict)  # with the reasons
-    interpolated: tuple[str, ...] = ()
-
-    def as_row(self) -> dict[str, object]:
-        """For cleaning.csv."""
-        return {
-            "bad_channels": "; ".join(f"{name}: {why}" for name, why in self.bad_channels.items()),
-            "interpolated": " ".join(self.interpolated),
-        }
-
-
-@dataclass(frozen=True, kw_only=True)
 class Prepared:
     """It holds nothing that tells who the person is, so that the cache may keep it."""
 
@@ -78,6 +72,7 @@ class Prepared:
     info: mne.Info
     lacks_column: Mapping[str, Array]  # for the columns that some run lacks, which trials do
     origins: Array  # the same number for trials that were cut at the same sample
+    eyes: Array  # (trials, 2): whether each has a blink, and its sideways eye movement in µV
     history: History
     cleaning: Cleaning
     flags: tuple[Flag, ...]
@@ -90,6 +85,7 @@ class _Piece(NamedTuple):
     table: pd.DataFrame
     events: Mapping[str, Array]
     samples: Array
+    eyes: Array
 
 
 class _Trials(NamedTuple):
@@ -116,6 +112,8 @@ def prepare(
         raise_flags(opened.flags)
         check_head_positions([info_of(run) for run in runs])
         arranged = arrange_channels(runs, settings, subject.bad_channels)
+        if alignment.deleted_channels:
+            arranged = arranged.with_zeros(alignment.deleted_channels, are_bad=True)
         if continuous:
             fingerprints = [_fingerprint(_middle_of(run)) for run in continuous]
             found = _from_continuous(subject, continuous, arranged, settings, alignment)
@@ -129,7 +127,7 @@ def prepare(
         pieces, times, info = found.pieces, found.times, found.info
         trials = np.concatenate([p.trials for p in pieces]) if pieces[1:] else pieces[0].trials
         if continuous or any(len(info_of(run)["projs"]) < len(info["projs"]) for run in runs):
-            info = apply_projectors([trials], info)
+            info = apply_projectors([trials], info, found.cleaning.interpolated)
         if settings.epochs.reference is not None:
             info = set_reference([trials], info, settings.epochs.reference)
         window = found.baseline or found.stated_baseline
@@ -169,6 +167,7 @@ def prepare(
         info=anonymous_info(info),
         lacks_column=lacks_column,
         origins=np.concatenate([p.samples * len(pieces) + i for i, p in enumerate(pieces)]),
+        eyes=np.concatenate([piece.eyes for piece in pieces]),
         history=history,
         cleaning=found.cleaning,
         flags=tuple(flags),
@@ -179,7 +178,7 @@ def study_band(settings: Settings) -> Band:
     """The filter for continuous data."""
     band, window = settings.epochs.band, settings.epochs.window
     if band is None and window is not None:
-        return min(_HIGH_PASS, _HIGH_PASS_CYCLES / (window[1] - window[0])), None
+        return default_band(window[1] - window[0])
     return band or (None, None)
 
 
@@ -199,15 +198,21 @@ def _from_continuous(
     signals = []
     for index, (run, rows) in enumerate(zip(runs, arranged.rows, strict=True)):
         with in_run(subject, index):
-            signals.append(signal := load_signal(run, rows))
-            filter_signal(signal, band, np.flatnonzero(rows != ABSENT))
-    if len({signal.sfreq for signal in signals}) > 1:
+            signals.append(load_signal(run, rows, rate=alignment.rate, low_pass=band[1]))
+    sfreq = signals[0].sfreq
+    if not all(same_rate(signal.sfreq, sfreq) for signal in signals):
         raise ValueError(
             "its runs differ in their sampling rate. Remove rate = false from [clean]."
         )
-    info = mark_missing_channels(
-        [signal.data for signal in signals], with_band(arranged.info, band)
-    )
+    info = with_band(changed_info(arranged.info, sfreq=sfreq), band)
+    stretches = [signal.as_stretches() for signal in signals]
+    info, flat = mark_flat_channels(stretches, info, arranged, settings)
+    for index, (signal, rows) in enumerate(zip(signals, arranged.rows, strict=True)):
+        with in_run(subject, index):
+            filter_signal(signal, band, np.flatnonzero(rows != ABSENT))
+    info = mark_missing_channels([signal.data for signal in signals], info)
+    cleaned = clean_runs(stretches, info, name_bad_channels(info, arranged, flat), settings)
+    info = cleaned.info
 
     pieces, left_out, needed = [], [], good_brain_channels(info)
     for index, signal in enumerate(signals):
@@ -221,10 +226,12 @@ def _from_continuous(
         table = run.events.iloc[rows]
         names, wanted = table["event"].to_numpy(), set(run.events["event"][run.is_wanted])
         events = {name: np.flatnonzero(names == name) for name in run.event_id if name in wanted}
-        pieces.append(_Piece(trials, table, events, run.samples[rows]))
+        starts = signal.positions(run.samples[rows]) + times[0] * sfreq
+        eyes = cleaned.eyes[index].by_trial(starts, times, sfreq, are_epochs=False)
+        pieces.append(_Piece(trials, table, events, run.samples[rows], eyes))
         left_out += lost.values()
     to_subtract = baseline if anchor is None else None
-    return _Trials(pieces, times, info, Cleaning(), to_subtract, None, band, left_out)
+    return _Trials(pieces, times, info, cleaned.record, to_subtract, None, band, left_out)
 
 
 def _from_epochs(
@@ -238,9 +245,18 @@ def _from_epochs(
     if settings.epochs.baseline_event is not None:
         raise ValueError("[epochs] baseline_event needs a continuous recording, and it has epochs.")
     stated = file_baseline(loaded[0], read_channels(loaded[0].info).good)
-    pieces, axes = [], []
+    arrays, axes = [], []
     for epochs, rows in zip(loaded, arranged.rows, strict=True):
-        trials, times, sfreq = _take_rows(epochs, rows), epochs.times, epochs.info["sfreq"]
+        trials, times = _at_the_studys_rate(_take_rows(epochs, rows), epochs, alignment)
+        arrays.append(trials)
+        axes.append(times)
+    sfreq, info = alignment.rate or arranged.info["sfreq"], arranged.info
+    if sfreq != info["sfreq"]:
+        info = with_band(changed_info(info, sfreq=sfreq), (None, None))
+    cleaned = _clean_epochs(arrays, loaded, info, arranged, settings)
+    info, pieces = cleaned.info, []
+    for index, (epochs, trials, times) in enumerate(zip(loaded, arrays, axes, strict=True)):
+        starts = len(times) * np.arange(len(trials))
         if settings.epochs.window is not None:
             try:
                 kept = window_samples(settings.epochs.window, times, sfreq)
@@ -249,19 +265,55 @@ def _from_epochs(
             if stated and choose_baseline(settings, times, stated) == stated:
                 subtract_baseline(trials, times, sfreq, stated)  # while its samples are there
             trials, times = np.ascontiguousarray(trials[..., kept[0] : kept[-1] + 1]), times[kept]
-        table = pd.DataFrame(trial_table(epochs))
-        pieces.append(_Piece(trials, table, trials_by_event(epochs), np.arange(len(trials))))
-        axes.append(times)
+            starts, axes[index] = starts + kept[0], times
+        table, events = pd.DataFrame(trial_table(epochs)), trials_by_event(epochs)
+        eyes = cleaned.eyes[index].by_trial(starts, times, sfreq, are_epochs=True)
+        pieces.append(_Piece(trials, table, events, np.arange(len(trials)), eyes))
     if any(len(t) != len(times) or np.abs(t - times).max() > 0.01 / sfreq for t in axes):
         raise ValueError(
             "its runs differ in their times or sampling rate, so they cannot be joined. "
             "Set [epochs] window, or resample them alike."
         )
-    info = mark_missing_channels([piece.trials for piece in pieces], arranged.info)
     logs = (reasons for epochs in loaded for reasons in epochs.drop_log)
     dropped = [_kind_of_drop(reasons, info) for reasons in logs if set(reasons) - {"IGNORED"}]
     baseline = choose_baseline(settings, times, stated)
-    return _Trials(pieces, times, info, Cleaning(), baseline, stated, left_out=dropped)
+    return _Trials(pieces, times, info, cleaned.record, baseline, stated, left_out=dropped)
+
+
+def _at_the_studys_rate(
+    trials: Array, epochs: mne.BaseEpochs, alignment: Alignment
+) -> tuple[Array, Array]:
+    """The trials and their times: as many of the study's as these epochs cover."""
+    sfreq, old = epochs.info["sfreq"], epochs.times
+    if alignment.rate is None or alignment.times is None or same_rate(sfreq, alignment.rate):
+        return trials, old
+    times = times_within(alignment.times, old, sfreq)
+    return resample_epochs(trials, old, times), times
+
+
+def _clean_epochs(
+    arrays: Sequence[Array],
+    loaded: Sequence[mne.BaseEpochs],
+    info: mne.Info,
+    arranged: Arrangement,
+    settings: Settings,
+) -> Cleaned:
+    """In place."""
+    steps, runs = settings.clean, []
+    if (
+        steps.bad_channels
+        or steps.eyes
+        or (steps.flat and any(may_be_flat(a, info["sfreq"]) for a in arrays))
+    ):
+        runs = [
+            Stretches.from_epochs(a, e.events[:, 2]) for a, e in zip(arrays, loaded, strict=True)
+        ]
+    info, flat = mark_flat_channels(runs, info, arranged, settings)
+    info = mark_missing_channels([run.trials for run in runs] or arrays, info)
+    cleaned = clean_runs(runs, info, name_bad_channels(info, arranged, flat), settings)
+    for trials, run in zip(arrays, runs, strict=False):
+        trials[:] = run.trials
+    return cleaned._replace(eyes=cleaned.eyes or [EyeRecord()] * len(arrays))
 
 
 def _take_rows(epochs: mne.BaseEpochs, rows: Array) -> Array:

@@ -6,9 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._core.estimate import Estimate
+from .._core.flags import raise_flags
 from .._core.recording import Recording
 from .._estimate.scoring import FEW_TRIALS
 from .._mne.picks import customary_unit
+from .eye_flags import flag_eyes_of_person
 from .preparing import Prepared
 from .selection import Selection
 
@@ -26,6 +28,8 @@ class Quality:
     flag: str = "no trials"
     unit: str = ""  # of the noise
     method: str = ""
+    blink_share: float = math.nan  # of the trials used
+    sideways_eye_movement: float = math.nan  # their mean after time 0, in µV
 
 
 def assess_quality(
@@ -52,7 +56,10 @@ def assess_quality(
             flag="; ".join(flags),
             unit=unit,
             method=estimate.methods[index],
+            blink_share=float(prepared.eyes[rows, 0].mean()),
+            sideways_eye_movement=float(prepared.eyes[rows, 1].mean()),
         )
+    raise_flags(flag_eyes_of_person(prepared.eyes, conditions, selection.contrasts))
     return quality
 
 

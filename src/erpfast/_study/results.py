@@ -12,9 +12,10 @@ from .._core.recording import Channels
 from .._core.types import Array, Window
 from .._mne.from_mne import read_channels
 from .._mne.info import changed_info
+from .cleaning import Cleaning
 from .measuring import Measured
 from .plan import Subject
-from .preparing import Cleaning, History
+from .preparing import History
 from .quality import Quality
 from .slope_image import SlopeImage
 
