@@ -21,9 +21,7 @@ def decoded(line, sfreq=250, mask=None):
 
 
 def as_raw(lines, names):
-    return 
-        mne.io.RawArray(np.array(lines, float), mne.create_info(names, 250, "stim"))
-    
+    return mne.io.RawArray(np.array(lines, float), mne.create_info(names, 250, "stim"))
 
 
 @pytest.mark.parametrize(

@@ -24,6 +24,7 @@ from .tables import MISSING, read_table, typed
 _NAMING_COLUMNS = ("trial_type", "stim_type", "value")  # the second is the first's old name
 _STANDARD_COLUMNS = ("onset", "duration", "sample", "name", "type", "units", "status")
 _LARGEST_RATE_ERROR = 0.01  # more than this is not rounding, but resampling
+_FLOAT_ERROR = 1e-6  # samples
 _SAMPLE_ROUNDING = 1.5  # from rounding, and from counting from 1
 
 
@@ -99,20 +100,21 @@ def _exact_positions(
     """The column sample, if the onsets are those samples but for a rounding."""
     is_known = np.isfinite(samples + positions)
     exact, rough = samples[is_known], positions[is_known]
-    errors = exact - rough
-    if not rough.any() or np.abs(errors).max() <= _SAMPLE_ROUNDING:
-        return positions
-    seconds = onsets[is_known]
+    errors, seconds = exact - rough, onsets[is_known]
+    if len(errors) < 2 or np.ptp(exact - np.round(rough)) == 0 or not rough.any():
+        return positions  # A constant difference is a delay that the onsets allow for.
     step = next((10.0**-n for n in range(6) if (seconds.round(n) == seconds).all()), 0)
+    half = step * sfreq / 2 + _FLOAT_ERROR
     ratio = exact @ rough / (rough @ rough)
-    is_constant = np.ptp(errors) <= _SAMPLE_ROUNDING  # as when the onsets allow for a delay
     is_proportional = np.abs(exact - ratio * rough).max() <= _SAMPLE_ROUNDING
-    if not is_constant and np.abs(errors).max() <= step * sfreq + _SAMPLE_ROUNDING:
+    if step * sfreq > 1 and np.abs(errors).max() <= 2 * half + 1:
         cause = f"are rounded to {step:g} s"
-    elif not is_constant and is_proportional and abs(ratio - 1) < _LARGEST_RATE_ERROR:
+        if np.abs(errors - 1).max() <= half < np.abs(errors).max():
+            samples = samples - 1  # they count from 1, as EEGLAB's do
+    elif is_proportional and np.ptp(errors) > 2 and abs(ratio - 1) < _LARGEST_RATE_ERROR:
         cause = f"drift from its samples, as if the recording's rate of {sfreq:g} Hz were rounded"
     else:
-        if not is_constant and not is_proportional:
+        if np.ptp(errors) > 2 and not is_proportional:
             warn(
                 "onsets and samples differ",
                 f"in {file.name}, onset and sample differ by up to "

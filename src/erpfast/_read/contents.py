@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import mmap
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -111,12 +112,18 @@ def array_reader(data: Array) -> Reader:
     return lambda start, stop, rows=ALL_ROWS: data[rows, start:stop]
 
 
+def mapped(file: Path) -> mmap.mmap:
+    """The file's bytes, which are read as they are used."""
+    with file.open("rb", buffering=0) as stream:
+        return mmap.mmap(stream.fileno(), 0, access=mmap.ACCESS_READ)
+
+
 def file_reader(file: Path, dtype: str, shape: tuple[int, int], order: Literal["C", "F"]) -> Reader:
     """For a file of channels × times. It is mapped anew each time, so that memory is given back."""
     path = file.absolute()
 
     def read(start: int, stop: int, rows: Rows = ALL_ROWS) -> Array:
-        piece = np.asarray(np.memmap(path, dtype, "r", 0, shape, order))[rows, start:stop]
+        piece = np.ndarray(shape, dtype, mapped(path), order=order)[rows, start:stop]
         return piece.astype(piece.dtype.newbyteorder("="), copy=False)
 
     return read

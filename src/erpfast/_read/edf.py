@@ -14,7 +14,7 @@ import numpy as np
 
 from .._core.flags import warn
 from .._core.types import Array
-from .contents import ALL_ROWS, Channel, Markers, RawContents, Reader, Rows
+from .contents import ALL_ROWS, Channel, Markers, RawContents, Reader, Rows, mapped
 from .guards import Unusable, check_length, check_size, decode, listed
 from .options import ReadOptions
 from .units import volts_per
@@ -127,9 +127,8 @@ def _digits(file: Path, header: _Header, signals: list[int], first: int, last: i
     # A sample of three bytes is read with the byte before it, which a shift then drops.
     dtype, n_before = ("<i2", 0) if width == 2 else ("<i4", 1)
     start = _BLOCK * len(edges) + first * edges[-1] * width - n_before
-    content = np.memmap(file, np.uint8, "r")
     shape, strides = (last - first, edges[-1]), (edges[-1] * width, width)
-    records = np.ndarray(shape, dtype, content, start, strides)
+    records = np.ndarray(shape, dtype, mapped(file), start, strides)
     values = np.array([records[:, edges[i] : edges[i + 1]] for i in signals])
     values >>= 8 * n_before
     return values.reshape(len(signals), -1)
