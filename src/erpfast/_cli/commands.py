@@ -14,7 +14,7 @@ from .._report.files import RESULTS_TEXT, report_files
 from .._study import outputs
 from .._study.analysis import analyse
 from .._study.folder import check_free, claimed, publish
-from .._study.group import FAILED, Group
+from .._study.group import EMPTY_CELL, FAILED, Group
 from .._study.plan import load_plan
 from .._study.tables import measures_table
 from .._study.writing import encode_csv
@@ -56,7 +56,11 @@ def check(arguments: Namespace) -> str:
     """It is a run without errors, maps or outputs, so that it refuses whatever a run would."""
     plan = load_plan(arguments.study)
     estimate = plan.settings.estimate.model_copy(update={"bootstraps": 0})
-    group = analyse(replace(plan, settings=plan.settings.model_copy(update={"estimate": estimate})))
+    statistics = plan.settings.statistics.model_copy(update={"equal_noise": False})
+    quick = plan.settings.model_copy(update={"estimate": estimate, "statistics": statistics})
+    group = analyse(replace(plan, settings=quick))
+    if empty := [flag for flag in group.flags if flag.code == EMPTY_CELL]:
+        raise ValueError(f"{plan.source}, {empty[0]}")
     raise_flags(group.flags)
     counts = {
         person.subject.title: {

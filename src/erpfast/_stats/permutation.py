@@ -52,10 +52,12 @@ def permutation_test_of_arrays(
     n_permutations: int = 5000,
     random_state: Seed = 0,
     shuffle_labels: bool = False,
+    n_maps: int = 1,
 ) -> PermutationTest:
     """Test (subjects, channels, times), as `erpfast.stats.permutation_test` describes.
 
-    ``ch_names`` and ``times``, in seconds, only label the result.
+    ``ch_names`` and ``times``, in seconds, only label the result. p is corrected by Bonferroni for
+    ``n_maps`` such tests.
     """
     groups = check_groups(a, b)
     sizes, (n_channels, n_times) = tuple(map(len, groups)), groups[0].shape[1:]
@@ -90,7 +92,7 @@ def permutation_test_of_arrays(
 
     null = _null(prepared, grid, settings, rng)
     null[0] = scores.max()  # from the data, and not from their residuals
-    p = share_at_least(null, scores)
+    p = np.minimum(n_maps * share_at_least(null, scores), 1)
     in_clusters = scores > 0 if correction == "cluster" else p < ALPHA
     labels = _label([in_clusters & (side > 0) for side in sides], grid)
     if settings.statistic == "F" and rooted:

@@ -3,23 +3,28 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 
+import numpy as np
 import pandas as pd
 
 from .._core.config import VERSION
 from .._core.flags import Flag
 from .._mne.quiet import quiet_mne
-from .design import group_of
+from .design import covariates_of, group_of
+from .effects import ScoreModel, find_models
 from .eye_flags import flag_eyes_of_group
 from .grand import GrandAverage
-from .group_scores import GroupScores, flag_large_errors, gather_scores, statistics_table, too_few
+from .group_scores import GroupScores, flag_large_errors, gather_scores, too_few
 from .maps import MapTest, find_maps
 from .plan import Plan, Subject
 from .results import Person
+from .score_tests import Tests, find_tests
 from .settings import Settings
 from .slope_image import SlopeImage, mean_image
 
 FAILED = "failed"  # the code of a flag that tells why someone could not be analysed
+EMPTY_CELL = "empty cell"  # the code of a flag for which `erpfast check` refuses the plan
 EXCLUDED = "excluded in the study file"
 
 
@@ -56,28 +61,38 @@ class Group:
             for scores in gather_scores(self.settings, people, session)
         ]
 
-    @cached_property
+    @property
+    def models(self) -> list[ScoreModel]:
+        return [found for found in self._models_and_flags if isinstance(found, ScoreModel)]
+
+    @property
     def statistics(self) -> pd.DataFrame:
+        return self._tests.statistics
+
+    @property
+    def effects(self) -> pd.DataFrame:
+        return self._tests.effects
+
+    @cached_property
+    def _models_and_flags(self) -> list[ScoreModel | Flag]:
+        if not self.settings.statistics.tests or len(self.people) < 2:
+            return []
+        return list(find_models(self.settings, self.scores, list(self.sessions)))
+
+    @cached_property
+    def _tests(self) -> Tests:
         absent: list[tuple[str, str | None, str]] = [
             (name, None, f"{EXCLUDED} ({reason})" if reason else EXCLUDED)
             for name, reason in self.plan.excluded.items()
         ]
         absent += [(subject.name, subject.session, cause) for subject, cause in self.failures]
         tested = self.scores if self.settings.statistics.tests else []
-        return statistics_table(self.settings, tested, absent)
-
-    @cached_property
-    def effects(self) -> pd.DataFrame:
-        return pd.DataFrame()
+        return find_tests(self.settings, tested, self.models, absent)
 
     @cached_property
     def maps(self) -> list[MapTest]:
         with quiet_mne():
-            return [
-                test
-                for session, grand in self.grands.items()
-                for test in find_maps(self.settings, grand, session)
-            ]
+            return list(find_maps(self.settings, self.grands))
 
     @cached_property
     def slope_images(self) -> dict[tuple[str, str], SlopeImage]:
@@ -103,6 +118,8 @@ class Group:
                     flags.append(Flag("too few trials", text, person.subject.title))
         flags += [*self._flag_copies(), *self._flag_grand_averages(), *self._flag_groups()]
         flags += self._flag_eyes()
+        flags += self._flag_empty_cells()
+        flags += [found for found in self._models_and_flags if isinstance(found, Flag)]
         return merge_flags([*flags, *flag_large_errors(self.scores)])
 
     def _flag_eyes(self) -> Iterator[Flag]:
@@ -144,6 +161,19 @@ class Group:
                 text = f"only some of the {n_all} people are in the grand average of {uneven}."
                 yield Flag("conditions that some lack", text, place=place)
 
+    def _flag_empty_cells(self) -> Iterator[Flag]:
+        settings = self.settings
+        factors = [name for name in settings.within if name in settings.factors]
+        for session, grand in self.grands.items() if factors else ():
+            for cell, conditions in settings.cells(factors).items():
+                for name in (name for name in conditions if name not in grand.people):
+                    levels = " and ".join(map(" = ".join, zip(factors, cell, strict=True)))
+                    text = (
+                        f"[factors]: the cell {levels} is empty, since nobody has enough trials "
+                        f"of {name} (min_trials is {grand.min_trials}). Join it to another level."
+                    )
+                    yield Flag(EMPTY_CELL, text, place=session and f"session {session}")
+
     def _flag_groups(self) -> Iterator[Flag]:
         subjects = [person.subject for person in self.people]
         for column in self.settings.statistics.between:
@@ -151,6 +181,11 @@ class Group:
                 if column not in subject.levels:
                     text = f"left out of the tests between groups: it has no {column}."
                     yield Flag("no group", text, subject.title)
+        for name, values in covariates_of([[s] for s in subjects], self.settings).items():
+            for subject in compress(subjects, np.isnan(values)):
+                yield Flag(
+                    "no covariate", f"left out of the models: it has no {name}.", subject.title
+                )
         groups = {group_of(subject, self.settings) for subject in subjects} - {None}
         if (between := self.settings.statistics.between) and subjects and len(groups) < 2:
             text = f"{', '.join(between)} gives fewer than two groups, so none are compared."

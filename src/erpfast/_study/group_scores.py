@@ -1,23 +1,16 @@
-"""Each measure over people: who counts, and the tests."""
+"""Each measure over people: who counts, and who is left out."""
 
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import combinations
 
 import numpy as np
-import pandas as pd
 
 from .._core.flags import Flag
 from .._estimate.scoring import Score
 from .._stats.group_tests import (
-    TTest,
     far_from_the_rest,
-    holm,
-    people_worth_double_trials,
-    reliability,
-    t_test,
 )
 from .design import group_of
 from .measuring import Measured, score_name
@@ -26,10 +19,6 @@ from .settings import Difference, Settings
 
 AGAINST_ZERO = "zero"
 _FEWEST_FOR_A_MEDIAN = 3  # people, for max_error
-_COLUMNS = [
-    *("measure", "condition", "comparison", "n_subjects", *TTest._fields, "reliability", "rms_sme"),
-    *("unit", "p_uncorrected", "people_worth_double_trials", "left_out", "session"),
-]
 
 
 @dataclass(frozen=True)
@@ -91,45 +80,19 @@ def flag_large_errors(scores: Sequence[GroupScores]) -> Iterator[Flag]:
                 yield Flag("large error", text, score.person.subject.title)
 
 
-def statistics_table(
-    settings: Settings, scores: Sequence[GroupScores], absent: Sequence[tuple[str, str | None, str]]
-) -> pd.DataFrame:
-    """``absent`` has the name, the session (None for all) and the reason of those without scores."""
-    rows = []
-    for found in scores:
-        reasons = [(name, why) for name, session, why in absent if session in (None, found.session)]
-        reasons += [(p.person.subject.name, p.left_out) for p in found.people if p.left_out]
-        shared = {
-            "measure": found.measure,
-            "condition": found.wave,
-            "unit": found.unit,
-            "left_out": "; ".join(f"{name}: {why}" for name, why in reasons),
-            "session": found.session,
-        }
-        against_zero = _compare(AGAINST_ZERO, [found.counted])
-        if not _is_linear(settings, found.measure):  # these lie away from zero even in pure noise
-            against_zero |= dict.fromkeys(
-                ("t", "df", "p", "effect_size", "p_uncorrected"), math.nan
-            )
-        names = sorted({person.group for person in found.people if person.group is not None})
-        between = [
-            _compare(" - ".join(pair), [[p for p in found.counted if p.group == n] for n in pair])
-            for pair in combinations(names, 2)
-        ]
-        corrected = holm(np.array([row["p"] for row in between]))
-        rows += [shared | against_zero]
-        rows += [shared | row | {"p": p} for row, p in zip(between, corrected, strict=True)]
-    return pd.DataFrame(rows, columns=_COLUMNS)
-
-
 def too_few(n_trials: int, min_trials: int) -> str:
     return f"too few trials ({n_trials}, and min_trials is {min_trials})"
 
 
-def _is_linear(settings: Settings, measure: str) -> bool:
+def scores_in(settings: Settings, measure: str) -> set[str]:
+    """The measure's kind of score, or those of the two that it subtracts."""
     definition = settings.measures[measure]
     parts = definition.difference if isinstance(definition, Difference) else [measure]
-    return all(score_name(settings, part) == "mean_amplitude" for part in parts)
+    return {score_name(settings, part) for part in parts}
+
+
+def is_linear(settings: Settings, measure: str) -> bool:
+    return scores_in(settings, measure) == {"mean_amplitude"}
 
 
 def _gather(
@@ -176,18 +139,3 @@ def _judge(scores: Sequence[PersonScore], settings: Settings) -> Iterator[Person
     for score, ratio, noisy, far in zip(scores, ratios, is_noisy, is_far, strict=True):
         reason = f"its error is {ratio:.1f} times the median, and max_error is {limit:g}"
         yield replace(score, left_out=reason if noisy else "", is_far=bool(far))
-
-
-def _compare(name: str, samples: list[list[PersonScore]]) -> dict[str, object]:
-    values = [np.array([person.score.value for person in sample]) for sample in samples]
-    errors = [sme for sample in samples for person in sample if (sme := person.score.sme) >= 0]
-    rms_sme = math.sqrt(np.mean(np.square(errors))) if errors else math.nan
-    test, n_people, share = t_test(*values), sum(map(len, samples)), reliability(values, rms_sme)
-    return test._asdict() | {
-        "comparison": name,
-        "n_subjects": n_people,
-        "reliability": share,
-        "rms_sme": rms_sme,
-        "p_uncorrected": test.p,
-        "people_worth_double_trials": people_worth_double_trials(n_people, share),
-    }

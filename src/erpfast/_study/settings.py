@@ -247,6 +247,8 @@ class Statistics(Section):
     between: Names = []
     covariates: Names = []
     everywhere: Annotated[str, _one_of("everywhere", ("tfce", "cluster", "max"))] | None = None
+    shuffle_labels: Switch = False  # for maps of two groups, in place of the wild bootstrap
+    equal_noise: Switch = True  # peaks and latencies, by the jackknife or by matched noise
     tests: Switch = True
 
 

@@ -13,7 +13,7 @@ from .._mne.quiet import quiet_mne
 from .._read.inputs import input_files
 from .cache import Cache
 from .cache_keys import key_of_files
-from .design import assign_groups
+from .design import assign_groups, check_design
 from .inventory import Alignment, Inventory, SubjectInventory, take_inventory
 from .plan import Plan, Subject, in_study_file
 from .plan_checks import check_montage, check_plan
@@ -54,6 +54,7 @@ def settle(
         inventory = Inventory.of([found.inventory for found in everyone], settings)
         check_plan(plan, inventory)
         subjects = assign_groups(list(map(_with_constants, everyone)), settings)
+        check_design(subjects, settings)
 
     def assign(found: Assignment, subject: Subject) -> Assignment:
         alignment = replace(inventory.alignment(found.inventory), split_types=split_types)
