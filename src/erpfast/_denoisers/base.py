@@ -45,6 +45,7 @@ class Denoiser(ABC):
     _fixed_length: ClassVar[bool] = False  # the fit is tied to the samples of the epoch
     _min_trials: ClassVar[int] = 2
     _withstands_artifacts: ClassVar[bool] = False  # if not, gross trials stay out of the fit
+    _builds_on_adaptive_mean: ClassVar[bool] = False  # `_fit` then takes one that is at hand
 
     n_channels_: int
     n_times_: int

@@ -10,11 +10,13 @@ from .._core.arrays import check_trial_count, reciprocal
 from .._core.checks import check_channel_count
 from .._core.constraints import guess_baseline
 from .._core.labels import rows_by_code
-from .._core.threads import CHUNK_VALUES, each_chunk
+from .._core.method import Averages
+from .._core.threads import each_chunk
 from .._core.types import Array
 from .base import Denoiser
 from .conditions import condition_weights
 from .cosine_bands import Bands, dct, idct
+from .error_spectra import ErrorSpectra
 
 _FIRST_BAND, _BAND_RATIO = 8, 2
 _LOADING = 0.1  # of the noise's covariance over channels, which few trials estimate poorly
@@ -26,7 +28,6 @@ _LINE_HEIGHT = 3  # a cosine this far above its neighbours, such as the mains', 
 _STOP_BAND = 3e-4  # the weakest frequencies, with this share of the power, are not amplified
 _ROUNDING = 1e-7  # of a channel's size. One with less noise than this has none.
 _PILOT_REACH, _FINAL_REACH = 6, 2  # in moments: how far each pass smooths the power
-_MOST_PARTS = 8  # of a sum over trials, about, since each part holds a matrix for every band
 _LEAST_NOISE = 1e-12  # in whitened units
 
 
@@ -69,46 +70,51 @@ class Wiener(Denoiser):
     _fixed_length = True
     _min_trials = MIN_TRIALS
     _withstands_artifacts = True
+    _builds_on_adaptive_mean = True
 
     def __init__(self) -> None:
         pass
 
-    def _fit(self, trials: Array, labels: Array) -> None:
+    def _fit(self, trials: Array, labels: Array, adaptive: Averages | None = None) -> None:
+        """``adaptive`` holds the adaptive mean of each label, if the caller has it already."""
         check_channel_count(trials.shape[1], "Wiener")
         n_times = trials.shape[2]
         counts = np.bincount(labels)
         check_trial_count(int(counts.max()), MIN_TRIALS, "Wiener, in one condition at least,")
         rows = rows_by_code(labels, len(counts))
-        fit = adaptive_means(
-            trials, rows, n_teaching=len(rows), with_deviations=True, is_precise=True
-        )
-        assert fit.deviations is not None
+        if adaptive is None:
+            adaptive = adaptive_means(trials, rows, n_teaching=len(rows), with_deviations=False)
+        assert adaptive.shares is not None
         used = np.flatnonzero(counts >= MIN_TRIALS).tolist()
-        self.averages_ = fit.waveforms[used]
+        self.averages_ = adaptive.waveforms[used]
         baseline = guess_baseline(trials, np.arange(len(trials)))
         self.n_baseline_ = len(baseline.baseline) or n_times
         counts = counts[used]
         means = self.averages_.astype(float)
-        errors = [self._error_spectra(fit.deviations[c]) for c in used]
+        errors = [
+            ErrorSpectra(trials, rows[label], mean, adaptive.shares[label], self.n_baseline_)
+            for label, mean in zip(used, means, strict=True)
+        ]
 
-        powers = np.array([np.einsum("ick,ick->ck", e, e) / (len(e) - 1) for e in errors])
-        variances = powers.sum(axis=2)
+        powers = np.array([error.power() for error in errors])
+        variances = counts[:, None] * powers.sum(axis=2)  # of single trials
         scale = np.sqrt(variances.mean(axis=0) / n_times)
         self.flat_ = scale <= _ROUNDING * means.std(axis=(0, 2))
         inverse = reciprocal(scale) * ~self.flat_
         weights = condition_weights(counts, variances @ inverse**2)
-        self.colour_ = _colour(weights / counts @ (inverse**2 @ powers))
+        self.colour_ = _colour(weights @ (inverse**2 @ powers))
         self.bands_ = (_FIRST_BAND, _BAND_RATIO)
         bands = Bands(n_times, *self.bands_)
         # The squares of these, summed over conditions, are the weighted power.
         spectra = self._spectra(means) * np.sqrt(weights)[:, None, None]
         spectra *= inverse[:, None] / self.colour_
-        scatters = [_band_scatter(own, inverse, self.colour_, bands) for own in errors]
-        noise = np.tensordot(weights / (counts * (counts - 1)), scatters, 1)
         designs = {}
 
-        def design(band: int) -> None:
-            designs[band] = _design(bands.split(spectra, band), noise[band] / bands.lengths[band])
+        def design(task: int) -> None:
+            band = len(bands) - 1 - task  # the widest first, so that the threads end together
+            covariances = [error.covariance(bands, band, self.colour_) for error in errors]
+            noise = np.tensordot(weights, covariances, 1) * inverse * inverse[:, None]
+            designs[band] = _design(bands.split(spectra, band), noise / bands.lengths[band])
 
         _kernels.runtime.for_each(design, len(bands), 5.0 * len(scale) ** 3)
         filters, patterns, gains = zip(*(designs[band] for band in sorted(designs)), strict=True)
@@ -121,16 +127,6 @@ class Wiener(Denoiser):
 
     def _spectra(self, waveforms: Array) -> Array:
         return dct(waveforms - self._origin(waveforms).astype(waveforms.dtype))
-
-    def _error_spectra(self, deviations: Array) -> Array:
-        """The spectra of one condition's pseudo-trials about their mean. They replace those."""
-        mean = deviations.mean(axis=0)
-
-        def transform(chunk: slice) -> None:
-            deviations[chunk] = self._spectra(deviations[chunk] - mean)
-
-        each_chunk(transform, len(deviations), mean.size)
-        return deviations
 
     def _transform(self, trials: Array) -> Array:
         bands = Bands(self.n_times_, *self.bands_, [gains.shape[2] for gains in self.gains_])
@@ -155,22 +151,6 @@ def _colour(power: Array) -> Array:
     smooth = np.where(power > _LINE_HEIGHT * smooth, power, smooth)
     smooth += ordered[np.searchsorted(ordered.cumsum(), _STOP_BAND * ordered.sum())]
     return np.sqrt(smooth / smooth.mean()) if smooth.all() else np.ones(len(power))
-
-
-def _band_scatter(errors: Array, inverse: Array, colour: Array, bands: Bands) -> Array:
-    """(bands, channels, channels): the summed products of the scaled and flattened spectra."""
-
-    def scatter(chunk: slice) -> Array:
-        by_channel = errors[chunk].transpose(1, 0, 2)
-        products = []
-        for window, span in zip(bands.windows, bands.spans, strict=True):
-            rows = np.multiply(by_channel[..., span], (window / colour)[span], order="C")
-            rows = rows.reshape(len(inverse), -1)
-            products.append(rows @ rows.T)
-        return np.array(products)
-
-    parts = each_chunk(scatter, len(errors), 1 + _MOST_PARTS * CHUNK_VALUES // len(errors))
-    return np.sum(parts, axis=0) * inverse * inverse[:, None]
 
 
 def _design(means: Array, noise: Array) -> tuple[Array, Array, Array]:

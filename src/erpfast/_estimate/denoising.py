@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from .._core.method import Averages
 from .._core.recording import Recording
 from .._core.types import Array
 from .._denoisers import Denoiser
@@ -30,14 +31,26 @@ def find_gross_trials(recording: Recording, denoiser: Denoiser, rows: Array) -> 
 
 
 def fit_denoiser(
-    denoiser: Denoiser, trials: Array, classes: Sequence[Array], left_out: Array
+    denoiser: Denoiser,
+    trials: Array,
+    classes: Sequence[Array],
+    left_out: Array,
+    averages: Averages | None = None,
 ) -> Denoiser:
-    """One fit for all classes of trials. A denoiser that is fitted already is used as it is."""
+    """One fit for all classes of trials. A denoiser that is fitted already is used as it is.
+
+    The classes' ``averages`` spare a denoiser that builds on the adaptive mean a second one.
+    """
     if denoiser.__sklearn_is_fitted__():
         return denoiser
     rows, labels = _subset(classes, left_out)
     is_whole = np.array_equal(rows, np.arange(len(trials)))
-    return denoiser._fitted_copy(trials if is_whole else trials[rows], labels)
+    given = {}
+    if denoiser._builds_on_adaptive_mean and averages is not None and averages.shares is not None:
+        pairs = zip(averages.shares, classes, strict=True)
+        in_order = [shares[np.argsort(members, kind="stable")] for shares, members in pairs]
+        given["adaptive"] = averages._replace(shares=in_order)
+    return denoiser._fitted_copy(trials if is_whole else trials[rows], labels, **given)
 
 
 def fit_folds(

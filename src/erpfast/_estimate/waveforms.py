@@ -130,16 +130,19 @@ def _fit(
             )
             return _Fit(averaged, averaged.averages.waveforms, {}, 0)
         gross = find_gross_trials(recording, denoiser, conditions.trials)
-        fitted = fit_denoiser(denoiser, trials, conditions.classes, gross)
-        if not fitted._linear:
-            filtered = np.zeros(trials.shape, np.result_type(trials, np.float32))
-            filtered[conditions.trials] = fitted.transform(trials[conditions.trials])
-            trials = filtered
-        averaged = average_conditions(average, trials, conditions)
-        unfiltered = averaged.averages.waveforms
-        if fitted._linear:
+        if denoiser._linear:
+            averaged = average_conditions(average, trials, conditions)
+            of_classes = averaged.averages if conditions.classes is conditions.rows else None
+            fitted = fit_denoiser(denoiser, trials, conditions.classes, gross, of_classes)
+            unfiltered = averaged.averages.waveforms
             averages = averaged.averages._replace(waveforms=fitted.transform(unfiltered))
             averaged = averaged._replace(averages=averages)
+        else:
+            fitted = fit_denoiser(denoiser, trials, conditions.classes, gross)
+            filtered = np.zeros(trials.shape, np.result_type(trials, np.float32))
+            filtered[conditions.trials] = fitted.transform(trials[conditions.trials])
+            averaged = average_conditions(average, filtered, conditions)
+            unfiltered = averaged.averages.waveforms
         return _Fit(averaged, unfiltered, fitted._chosen_settings(), len(gross))
     except NotFinite as error:
         raise recording.locate_not_finite(conditions.trials, channels) or error from None
