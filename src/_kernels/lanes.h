@@ -10,7 +10,8 @@
 
 #include "simd.h"
 
-#if defined(__x86_64__) || defined(_M_X64)
+#if defined(ERPFAST_FLOAT32) /* has only the tallies below */
+#elif defined(__x86_64__) || defined(_M_X64)
 #if defined(__AVX512F__)
 #define square_roots _mm512_sqrt_pd
 #define lanes_above(a, b) ((uint64_t)_mm512_cmp_pd_mask(a, b, _CMP_GT_OQ))

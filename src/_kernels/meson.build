@@ -29,8 +29,8 @@ declarations = custom_target(
   output: 'erpfast',
   input: [
     'components.pxd', 'enhancement.pxd', 'falling.pxd', 'lanes.pxd', 'network.pxd', 'panels.pxd',
-    'products.pxd', 'rank_sums.pxd', 'rows.pxd', 'runtime.pxd', 'simd.pxd', 'student.pxd',
-    'screening.pxd', 'wald.pxd', 'welch.pxd', 'sweep_weights.pxd', 'yuen.pxd',
+    'products.pxd', 'rank_sums.pxd', 'rows.pxd', 'runtime.pxd', 'screening.pxd', 'shorts.pxd',
+    'simd.pxd', 'student.pxd', 'sweep_weights.pxd', 'wald.pxd', 'welch.pxd', 'yuen.pxd',
   ],
   command: [py, files('stage_declarations.py'), '@OUTPUT@', '@INPUT@'],
 )

@@ -17,9 +17,10 @@ from libc.string cimport memcpy, memset
 from .rows cimport fill, padded
 from .runtime cimport Job, carve
 from .screening cimport (
-    MOST_SAMPLED, WORD, Range, Rounding, add_rounded_rows, around_ranks, count_below, find_outside,
-    gather_twice, guess_middle, keep_within, pad, partition, round_entries, surely_holds,
+    MOST_SAMPLED, Range, Rounding, add_rounded_rows, around_ranks, count_below, find_outside,
+    gather_twice, guess_middle, keep_within, pad, round_entries, surely_holds,
 )
+from .shorts cimport WORD, partition
 from .simd cimport LANES, vadd, vload, vstore
 
 

@@ -10,22 +10,12 @@ from libc.string cimport memcpy
 
 from .lanes cimport COUNTS, lowest_bit, tally, tally_load, tally_set, tally_store, tally_sub
 from .rows cimport centre, dot, padded
+from .shorts cimport MAX_TILE, WORD, add_tile, outside_64, tally_less
 from .simd cimport LANES, vadd, vec, vload, vmax, vmul, vset, vstore, vsub, vsum
 
 
-cdef extern from "shorts.h" nogil:
-    enum: MAX_TILE
-    tally tally_less(tally a, tally b)
-    void add_tile(
-        int16_t* out, const int16_t* before, const int16_t* rows, const uint32_t* starts,
-        Py_ssize_t n_rows, Py_ssize_t n_vectors,
-    )
-    uint64_t outside_64(const int16_t* values, tally low, tally high)
-
-
 cdef enum:
-    WORD = 64  # sums that are compared at a time
-    USUAL_OUTSIDE = 7  # of those, at most, at the usual confidence
+    USUAL_OUTSIDE = 7  # of a word of sums, at most, at the usual confidence
     MOST_SAMPLED = 10_000
     MOST_COUNTED = 1 << 14  # in one go, so that no 16-bit count overflows
     # A bound on a random sum may fail with a chance of exp(-30), or 1e-13. A failure would move
@@ -241,23 +231,3 @@ cdef inline Py_ssize_t keep_within(
             count += 1
             bits &= bits - 1
     return count
-
-
-cdef inline void partition(double* values, Py_ssize_t n, Py_ssize_t rank) noexcept nogil:
-    """Hoare's selection: put this rank in its place, with nothing larger before it."""
-    cdef Py_ssize_t left = 0, right = n - 1, i, j
-    cdef double pivot
-    while left < right:
-        pivot, i, j = values[rank], left, right
-        while i <= j:
-            while values[i] < pivot:
-                i += 1
-            while pivot < values[j]:
-                j -= 1
-            if i <= j:
-                values[i], values[j] = values[j], values[i]
-                i, j = i + 1, j - 1
-        if j < rank:
-            left = i
-        if rank < i:
-            right = j

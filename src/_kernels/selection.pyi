@@ -1,5 +1,3 @@
-from collections.abc import Sequence
-
 from .._core.types import Array
 
 def band_means(
@@ -10,7 +8,7 @@ def band_means(
     first: int,
     last: int,
     sample: Array,
-    brackets: Sequence[int],
+    span: tuple[int, int],
     capacity: int,
     out: Array,
 ) -> None: ...

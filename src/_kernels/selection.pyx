@@ -1,125 +1,135 @@
-"""Trimmed means and medians of many trials, by selection (after Floyd and Rivest, 1975).
+"""Trimmed means and medians of many trials, by selection.
 
-A sorted sample of the trials gives each column a bracket around each of its two cuts. One pass
-then counts the values below the brackets, sums those between them, and keeps the few within
-them. The brackets are halved a few times over those candidates, and only what is left is sorted.
-As in `order`, columns sit in the lanes of a vector.
+One pass gives every value a 15-bit key that rises with it, on a scale that a sample of the trials
+sets. A vector holds many keys, so counting them is cheap, and bisection finds a narrow bracket of
+keys around each of the two cuts. Only the values in the brackets are put in order. For a trimmed
+mean, a second pass sums those between the brackets. Columns sit in the lanes of a vector.
 """
 
 cimport cython
-from libc.math cimport INFINITY, NAN
-from libc.string cimport memcpy
+from libc.math cimport NAN, isnan
+from libc.stdint cimport INT16_MAX, int16_t, int32_t, uint64_t
 
-from .network cimport MAX_SORT, Ahead, sort
+from .lanes cimport COUNTS, lowest_bit, tally, tally_load, tally_set, tally_store, tally_sub
+from .network cimport Ahead, sort
 from .runtime cimport Job, carve
+from .shorts cimport WORD, outside_64, partition, tally_less
 from .simd cimport (
-    LANES, prefetch, real, real_bits, vadd, vadd_bits, vand, vand_not, vec, vif_nan, vless, vload,
-    vmax, vmin, vmul, vor, vset, vset_bits, vstore, vsum, wadd, wide, widen, wstore,
+    LANES, prefetch, real, vadd, vand, vand_not, vec, vless, vload, vmax, vmin, vmul, vset, vstore,
+    vsub, wadd, wide, widen, wstore,
 )
 
 
 cdef enum:
-    LINE = 64
-    PANEL_BYTES = 1024  # of each trial, read together
-    BLOCK = 16  # trials that a tile takes in before its state goes back to memory
-    HALVINGS = 4  # of each bracket. One more would cost as much as it saves of the sort.
-    SAMPLE_LOOKAHEAD = 8  # trials
+    LINE = 64  # bytes
+    PANEL = 128  # columns, which are read together
+    BLOCK = 8  # trials that a tile takes in at a time. More could evict each other from the cache.
+    N_KEYS = (1 << 15) - 1  # the one value above them pads the keys
+    FEW_ENOUGH = 32  # values in a bracket. One more halving would cost more than ordering them.
+    MOST_COUNTED = 1 << 14  # in one go, so that no 16-bit count overflows
     USUAL_SCRATCH_BYTES = 14 << 20  # over all threads, unless the input is far larger
 
 
+cdef struct Bracket:
+    int low, high  # keys from low up to, but without, high
+    Py_ssize_t below_low, below_high  # how many keys lie below each
+
+
 cdef struct Tile:
-    wide between  # the sum of the values between the brackets
-    vec first_low, first_high, last_low, last_high
-    # These three hold integers. The counts run downward, since a true mask is -1.
-    vec minus_below, minus_between, kept_bytes
-    vec[BLOCK] block  # a copy, since rows of trials a power of two apart evict each other
-    vec* candidates
+    # As many columns as a vector has keys. A key is the whole part of (value - origin) * scale.
+    real[COUNTS] origin, scale
+    real[COUNTS] checksum  # NaN if the column has one, or if its scale is of no use
+    real[COUNTS] inner_low, inner_high  # the keys between the brackets
+    double[COUNTS] inner_sum
+    Bracket[COUNTS] first, last
+    int16_t* keys  # (trials, columns)
     Py_ssize_t column
-    bint is_spoiled  # every lane has a NaN, so that nothing is left to find
 
 
-cdef inline Py_ssize_t lane_integer(const vec* integers, Py_ssize_t lane) noexcept nogil:
-    cdef real_bits value
-    memcpy(&value, <const real*>integers + lane, sizeof(real))
-    return value
+cdef inline vec position(const Tile* tile, Py_ssize_t lane, vec value) noexcept nogil:
+    return vmul(vsub(value, vload(&tile.origin[lane])), vload(&tile.scale[lane]))
 
 
-cdef inline void sift(
-    Tile* tile, Py_ssize_t n_rows, const char* start, const Py_ssize_t* upcoming, bint two_brackets
+cdef inline void write_keys(
+    Tile* tile, int16_t* keys, const char* start, const Py_ssize_t* offsets, Py_ssize_t n_rows
 ) noexcept nogil:
-    """Take in the tile's block without a branch, and meanwhile fetch the `upcoming` trials.
-
-    A NaN fails every comparison, and so becomes a candidate.
-    """
-    cdef vec first_low = tile.first_low, first_high = tile.first_high
-    cdef vec last_low = tile.last_low, last_high = tile.last_high
-    cdef vec minus_below = tile.minus_below, minus_between = tile.minus_between
-    cdef vec kept_bytes = tile.kept_bytes, row_bytes = vset_bits(sizeof(vec))
-    cdef vec value, below, between, settled
-    cdef wide total = tile.between
-    cdef char* candidates = <char*>tile.candidates
-    cdef real* place
-    cdef vec[BLOCK] places
+    cdef real[BLOCK * COUNTS] clipped
     cdef Py_ssize_t i, lane
-    for i in range(n_rows):
-        if upcoming != NULL:
-            prefetch(start + upcoming[i] + sizeof(vec) - 1)
-        places[i] = kept_bytes
-        value = tile.block[i]
-        below = vless(value, first_low)
-        minus_below = vadd_bits(minus_below, below)
-        settled = vor(below, vless(last_high, value))
-        if two_brackets:
-            between = vand(vless(first_high, value), vless(value, last_low))
-            minus_between = vadd_bits(minus_between, between)
-            total = wadd(total, widen(vand(between, value)))
-            settled = vor(settled, between)
-        kept_bytes = vadd_bits(kept_bytes, vand_not(row_bytes, settled))
-    tile.minus_below, tile.minus_between = minus_below, minus_between
-    tile.kept_bytes, tile.between = kept_bytes, total
-
-    # Every value is written, and the next one overwrites it unless it is kept.
-    for i in range(n_rows):
-        for lane in range(LANES):
-            place = <real*>(candidates + lane_integer(places + i, lane)) + lane
-            memcpy(place, <const real*>&tile.block[i] + lane, sizeof(real))
+    cdef vec place, checksum
+    for lane from 0 <= lane < COUNTS by LANES:
+        checksum = vload(&tile.checksum[lane])
+        for i in range(n_rows):
+            place = position(tile, lane, vload(<const real*>(start + offsets[i]) + lane))
+            checksum = vadd(checksum, place)
+            vstore(&clipped[i * COUNTS + lane], vmin(vmax(place, vset(0)), vset(N_KEYS - 1)))
+        vstore(&tile.checksum[lane], checksum)
+    for i in range(n_rows * COUNTS):
+        keys[i] = <int16_t><int32_t>clipped[i]
 
 
-cdef inline vec halfway(vec low, vec high) noexcept nogil:
-    cdef vec middle = vadd(vmul(low, vset(0.5)), vmul(high, vset(0.5)))
-    return vmax(low, vmin(vif_nan(middle, low, middle), high))
-
-
-cdef inline void keep_half(
-    vec* low, vec* high, vec middle, vec minus_below, Py_ssize_t rank
+cdef inline void add_inner(
+    Tile* tile, const char* start, const Py_ssize_t* offsets, Py_ssize_t n_rows
 ) noexcept nogil:
-    """Keep the half that holds the rank, given how many values lie below the middle."""
-    cdef Py_ssize_t lane
-    cdef vec* edge
-    for lane in range(LANES):
-        edge = low if -lane_integer(&minus_below, lane) <= rank else high
-        memcpy(<real*>edge + lane, <const real*>&middle + lane, sizeof(real))
+    cdef Py_ssize_t i, lane, k
+    cdef double[LANES] sums
+    cdef vec value, place, is_inner
+    cdef wide total
+    for lane from 0 <= lane < COUNTS by LANES:
+        total = widen(vset(0))
+        for i in range(n_rows):
+            value = vload(<const real*>(start + offsets[i]) + lane)
+            place = position(tile, lane, value)
+            is_inner = vand_not(
+                vless(place, vload(&tile.inner_high[lane])),
+                vless(place, vload(&tile.inner_low[lane])),
+            )
+            total = wadd(total, widen(vand(is_inner, value)))
+        wstore(sums, total)
+        for k in range(LANES):
+            tile.inner_sum[lane + k] += sums[k]
 
 
-cdef inline vec lanes_with_nan(const vec* rows, Py_ssize_t n) noexcept nogil:
-    """Return 1 in those lanes, and 0 in the others. A sort could lose the NaN."""
-    cdef vec found = vset(0)
-    cdef Py_ssize_t i
-    for i in range(n):
-        found = vif_nan(rows[i], vset(1), found)
-    return found
+cdef inline void count_below(
+    const int16_t* keys, Py_ssize_t n, const int16_t* limits, Py_ssize_t* counts
+) noexcept nogil:
+    """For two rows of limits, count each column's keys below them. The keys are padded."""
+    cdef tally first = tally_load(limits), last = tally_load(limits + COUNTS), row
+    cdef tally[4] sums  # even and odd trials are counted apart, so that neither waits
+    cdef int16_t[4 * COUNTS] lanes
+    cdef Py_ssize_t start, i, k
+    for k in range(2 * COUNTS):
+        counts[k] = 0
+    for start from 0 <= start < n by MOST_COUNTED:
+        for k in range(4):
+            sums[k] = tally_set(0)
+        for i from start <= i < min(n, start + MOST_COUNTED) by 2:
+            for k in range(2):
+                row = tally_load(keys + (i + k) * COUNTS)
+                sums[2 * k] = tally_sub(sums[2 * k], tally_less(row, first))
+                sums[2 * k + 1] = tally_sub(sums[2 * k + 1], tally_less(row, last))
+        for k in range(4):
+            tally_store(lanes + k * COUNTS, sums[k])
+        for k in range(2 * COUNTS):
+            counts[k] += lanes[k] + lanes[2 * COUNTS + k]
 
 
-cdef inline void sort_padded(vec* rows, Py_ssize_t n) noexcept nogil:
-    """Pad to a length that halves evenly, so that every piece of the sort runs the same code."""
-    cdef Py_ssize_t i, n_pieces = 1
-    cdef Ahead nothing = Ahead(NULL, NULL, NULL, 0)
-    while n_pieces * MAX_SORT < n:
-        n_pieces *= 2
-    cdef Py_ssize_t padded = (n + n_pieces - 1) // n_pieces * n_pieces
-    for i in range(n, padded):
-        rows[i] = vset(INFINITY)
-    sort(rows, padded, &nothing)
+cdef inline Py_ssize_t size(const Bracket* bracket) noexcept nogil:
+    return bracket.below_high - bracket.below_low
+
+
+cdef inline bint is_wide(const Bracket* bracket) noexcept nogil:
+    return size(bracket) > FEW_ENOUGH and bracket.high - bracket.low > 1
+
+
+cdef inline bint halve(Bracket* bracket, Py_ssize_t below_middle, Py_ssize_t rank) noexcept nogil:
+    """Keep the half of a wide bracket that holds the rank, and say if that is still wide."""
+    if not is_wide(bracket):
+        return False
+    if below_middle <= rank:
+        bracket.low, bracket.below_low = (bracket.low + bracket.high) // 2, below_middle
+    else:
+        bracket.high, bracket.below_high = (bracket.low + bracket.high) // 2, below_middle
+    return is_wide(bracket)
 
 
 @cython.final
@@ -128,170 +138,160 @@ cdef class _Select(Job):
     cdef const Py_ssize_t[:, ::1] offsets
     cdef const Py_ssize_t[::1] sample
     cdef real[:, :, ::1] out
-    cdef Py_ssize_t[4] brackets
-    cdef Py_ssize_t first, last, capacity, tile_rows, n_panels
+    cdef Py_ssize_t n, first, last, lowest, highest, capacity, n_panels
     cdef double first_weight, inner_weight, last_weight, total_weight
 
-    cdef vec sample_value(self, const vec* ordered, Py_ssize_t rank) noexcept nogil:
-        if rank < 0:
-            return vset(-INFINITY)
-        return ordered[rank] if rank < self.sample.shape[0] else vset(INFINITY)
-
-    cdef void find_brackets(
-        self, Tile* tiles, Py_ssize_t n_tiles, const char* start, const Py_ssize_t* offsets
+    cdef void find_scales(
+        self, Tile* tile, const char* start, const Py_ssize_t* offsets, vec* ordered
     ) noexcept nogil:
-        cdef Py_ssize_t i, t, size = self.sample.shape[0]
-        cdef const real* row
-        cdef const real* later
-        cdef Tile* tile
-        for i in range(size):
-            row = <const real*>(start + offsets[self.sample[i]])
-            later = <const real*>(start + offsets[self.sample[min(i + SAMPLE_LOOKAHEAD, size - 1)]])
-            for t in range(n_tiles):
-                prefetch(later + tiles[t].column)
-                tiles[t].candidates[i] = vload(row + tiles[t].column)
-        for t in range(n_tiles):
-            tile = tiles + t
-            tile.is_spoiled = vsum(lanes_with_nan(tile.candidates, size)) == LANES
-            if tile.is_spoiled:
-                continue
-            sort_padded(tile.candidates, size)
-            tile.first_low = self.sample_value(tile.candidates, self.brackets[0])
-            tile.first_high = self.sample_value(tile.candidates, self.brackets[1])
-            tile.last_low = self.sample_value(tile.candidates, self.brackets[2])
-            tile.last_high = self.sample_value(tile.candidates, self.brackets[3])
-            tile.minus_below = tile.minus_between = tile.kept_bytes = vset(0)
-            tile.between = widen(vset(0))
-
-    cdef void stop_full_lanes(self, Tile* tile) noexcept nogil:
-        """Ties can fill a lane. It then stays at its capacity, and fails in the end."""
-        cdef real_bits[LANES] places
-        cdef Py_ssize_t lane
-        memcpy(places, &tile.kept_bytes, sizeof(vec))
-        for lane in range(LANES):
-            places[lane] = min(places[lane], <real_bits>(self.capacity * sizeof(vec)))
-        memcpy(&tile.kept_bytes, places, sizeof(vec))
-
-    cdef Py_ssize_t pad_candidates(self, Tile* tile, Py_ssize_t* counts) noexcept nogil:
-        """Fill in each lane's count, which is 0 if it was full, and return the largest."""
-        cdef Py_ssize_t i, lane, longest = 0
-        for lane in range(LANES):
-            counts[lane] = lane_integer(&tile.kept_bytes, lane) // <Py_ssize_t>sizeof(vec)
-            if counts[lane] == self.capacity:
-                counts[lane] = 0
-            longest = max(longest, counts[lane])
-        for lane in range(LANES):
-            for i in range(counts[lane], longest):
-                (<real*>&tile.candidates[i])[lane] = INFINITY
-        return longest
-
-    cdef void narrow_brackets(self, Tile* tile, Py_ssize_t n) noexcept nogil:
-        """Counting is far cheaper than sorting. Then the n rows of candidates are sifted again."""
-        cdef Py_ssize_t _, i, row, n_rows
-        cdef vec first, last, below_first, below_last
-        for _ in range(HALVINGS):
-            first = halfway(tile.first_low, tile.first_high)
-            last = halfway(tile.last_low, tile.last_high)
-            below_first = tile.minus_below
-            below_last = vadd_bits(tile.minus_below, tile.minus_between)
+        """The keys span the sample's values from the rank `lowest` to `highest`."""
+        cdef Py_ssize_t i, lane, n = self.sample.shape[0]
+        cdef Ahead nothing = Ahead(NULL, NULL, NULL, 0)
+        for lane from 0 <= lane < COUNTS by LANES:
             for i in range(n):
-                below_first = vadd_bits(below_first, vless(tile.candidates[i], first))
-                below_last = vadd_bits(below_last, vless(tile.candidates[i], last))
-            keep_half(&tile.first_low, &tile.first_high, first, below_first, self.first)
-            keep_half(&tile.last_low, &tile.last_high, last, below_last, self.last)
-        tile.kept_bytes = vset(0)
-        for row from 0 <= row < n by BLOCK:
-            n_rows = min(<Py_ssize_t>BLOCK, n - row)
-            memcpy(tile.block, tile.candidates + row, n_rows * sizeof(vec))
-            sift(tile, n_rows, NULL, NULL, self.brackets[1] < self.brackets[2])
+                ordered[i] = vload(<const real*>(start + offsets[self.sample[i]]) + lane)
+            sort(ordered, n, &nothing)
+            vstore(&tile.origin[lane], ordered[self.lowest])
+            vstore(&tile.scale[lane], vsub(ordered[self.highest], ordered[self.lowest]))
+        for lane in range(COUNTS):
+            tile.scale[lane] = N_KEYS / tile.scale[lane]
+            tile.checksum[lane] = tile.inner_sum[lane] = 0
 
-    cdef void finish(self, Tile* tile, real* out) noexcept nogil:
-        """Find the two cuts among the candidates, and write the means where both are there."""
-        cdef const real* candidates = <const real*>tile.candidates
-        cdef real[LANES] has_nan, firsts, lasts, first_highs, last_lows
-        cdef double[LANES] inner
-        cdef Py_ssize_t[LANES] counts
-        cdef Py_ssize_t i, lane, first, last, n_below, n_between
-        self.narrow_brackets(tile, self.pad_candidates(tile, counts))
-        cdef Py_ssize_t longest = self.pad_candidates(tile, counts)
-        vstore(has_nan, lanes_with_nan(tile.candidates, longest))
-        sort_padded(tile.candidates, longest)
-        for lane in range(LANES):
-            n_below = -lane_integer(&tile.minus_below, lane)
-            n_between = -lane_integer(&tile.minus_between, lane)
-            firsts[lane] = <real>(self.first - n_below)
-            lasts[lane] = <real>(self.last - n_below - n_between)
+    cdef void read_panel(
+        self, Tile* tiles, Py_ssize_t n_tiles, const char* start, const Py_ssize_t* offsets,
+        bint for_keys,
+    ) noexcept nogil:
+        """One pass over the trials. Hardware cannot guess the next ones, so it is told."""
+        cdef Py_ssize_t row, n_rows, t, i, byte
+        cdef const Py_ssize_t* upcoming
+        cdef const char* corner
+        for row from 0 <= row < self.n by BLOCK:
+            n_rows = min(<Py_ssize_t>BLOCK, self.n - row)
+            upcoming = offsets + min(row + BLOCK, self.n - n_rows)
+            for t in range(n_tiles):
+                corner = start + tiles[t].column * sizeof(real)
+                for i in range(n_rows):
+                    for byte from 0 <= byte < COUNTS * <Py_ssize_t>sizeof(real) by LINE:
+                        prefetch(corner + upcoming[i] + byte)
+                if n_rows < BLOCK and for_keys:
+                    write_keys(tiles + t, tiles[t].keys + row * COUNTS, corner, offsets + row, n_rows)
+                elif for_keys:
+                    write_keys(tiles + t, tiles[t].keys + row * COUNTS, corner, offsets + row, BLOCK)
+                elif n_rows < BLOCK:
+                    add_inner(tiles + t, corner, offsets + row, n_rows)
+                else:
+                    add_inner(tiles + t, corner, offsets + row, BLOCK)
 
-        cdef vec rank = vset(0), is_inner
-        cdef wide total = tile.between
-        for i in range(longest):
-            is_inner = vand(vless(vload(firsts), rank), vless(rank, vload(lasts)))
-            total = wadd(total, widen(vand(is_inner, tile.candidates[i])))
-            rank = vadd(rank, vset(1))
-        wstore(inner, total)
+    cdef bint find_brackets(self, Tile* tile) noexcept nogil:
+        """Return whether any column has them. Its two are either the same or apart."""
+        cdef int16_t[2 * COUNTS] middles
+        cdef Py_ssize_t[2 * COUNTS] counts
+        cdef Py_ssize_t lane, i
+        cdef bint goes_on = False, has_any = False
+        for i in range(self.n * COUNTS, self.n * COUNTS + WORD):
+            tile.keys[i] = INT16_MAX
+        for lane in range(COUNTS):
+            tile.first[lane] = Bracket(0, 0 if isnan(tile.checksum[lane]) else N_KEYS, 0, self.n)
+            tile.last[lane] = tile.first[lane]
+            goes_on |= is_wide(&tile.first[lane])
+        while goes_on:
+            for lane in range(COUNTS):
+                middles[lane] = (tile.first[lane].low + tile.first[lane].high) // 2
+                middles[COUNTS + lane] = (tile.last[lane].low + tile.last[lane].high) // 2
+            count_below(tile.keys, self.n, middles, counts)
+            goes_on = False
+            for lane in range(COUNTS):
+                goes_on |= halve(&tile.first[lane], counts[lane], self.first)
+                goes_on |= halve(&tile.last[lane], counts[COUNTS + lane], self.last)
+        for lane in range(COUNTS):
+            if size(&tile.first[lane]) + size(&tile.last[lane]) > self.capacity:
+                tile.first[lane] = tile.last[lane] = Bracket(0, 0, 0, 0)
+            tile.inner_low[lane], tile.inner_high[lane] = tile.first[lane].high, tile.last[lane].low
+            has_any |= tile.first[lane].high > 0
+        return has_any
 
-        cdef double at_first, at_last
-        vstore(first_highs, tile.first_high)
-        vstore(last_lows, tile.last_low)
-        for lane in range(LANES):
-            first, last = <Py_ssize_t>firsts[lane], <Py_ssize_t>lasts[lane]
-            if has_nan[lane] or not 0 <= first <= last < counts[lane]:
-                continue
-            at_first, at_last = candidates[first * LANES + lane], candidates[last * LANES + lane]
-            n_between = -lane_integer(&tile.minus_between, lane)
-            if n_between and (at_first > first_highs[lane] or at_last < last_lows[lane]):
-                continue  # a cut fell between the brackets
-            out[lane] = <real>((
-                self.first_weight * at_first + self.last_weight * at_last
-                + self.inner_weight * inner[lane]
-            ) / self.total_weight)
+    cdef void list_candidates(
+        self, const Tile* tile, const char* start, const Py_ssize_t* offsets,
+        const real** addresses, Py_ssize_t* counts,
+    ) noexcept nogil:
+        """Find the values in each column's brackets, and start to fetch them."""
+        cdef int16_t[4][COUNTS] edges
+        cdef Py_ssize_t i, key, lane
+        cdef const real* address
+        cdef uint64_t bits
+        for lane in range(COUNTS):
+            edges[0][lane], edges[1][lane] = tile.first[lane].low, tile.first[lane].high - 1
+            edges[2][lane], edges[3][lane] = tile.last[lane].low, tile.last[lane].high - 1
+            counts[lane] = 0
+        for i from 0 <= i < self.n * COUNTS by WORD:
+            bits = ~(
+                outside_64(tile.keys + i, tally_load(edges[0]), tally_load(edges[1]))
+                & outside_64(tile.keys + i, tally_load(edges[2]), tally_load(edges[3]))
+            )
+            while bits:
+                key = i + lowest_bit(bits)
+                lane = <size_t>key % COUNTS
+                address = <const real*>(start + offsets[<size_t>key // COUNTS]) + lane
+                prefetch(address)
+                addresses[lane * self.capacity + counts[lane]] = address
+                counts[lane] += 1
+                bits &= bits - 1
+
+    cdef real mean(
+        self, const Tile* tile, Py_ssize_t lane, double* candidates, Py_ssize_t n
+    ) noexcept nogil:
+        cdef Py_ssize_t i, first = self.first - tile.first[lane].below_low
+        cdef Py_ssize_t last = n - (tile.last[lane].below_high - self.last)
+        cdef double inner = tile.inner_sum[lane]
+        partition(candidates, n, last)
+        if first < last:
+            partition(candidates, last, first)
+        for i in range(first + 1, last):
+            inner += candidates[i]
+        return <real>((
+            self.first_weight * candidates[first] + self.last_weight * candidates[last]
+            + self.inner_weight * inner
+        ) / self.total_weight)
+
+    cdef void finish(
+        self, const Tile* tile, const char* start, const Py_ssize_t* offsets, real* out,
+        Py_ssize_t first_lane, void* scratch,
+    ) noexcept nogil:
+        cdef double* candidates = <double*>carve(&scratch, self.capacity * sizeof(double))
+        cdef const real** addresses = <const real**>scratch
+        cdef Py_ssize_t[COUNTS] counts
+        cdef Py_ssize_t lane, i
+        self.list_candidates(tile, start, offsets, addresses, counts)
+        for lane in range(first_lane, COUNTS):
+            for i in range(counts[lane]):
+                candidates[i] = addresses[lane * self.capacity + i][0]
+            out[lane] = self.mean(tile, lane, candidates, counts[lane]) if counts[lane] else NAN
 
     cdef void work(self, Py_ssize_t task, void* scratch) noexcept nogil:
         cdef Py_ssize_t n_outer = self.values.shape[0], n_inner = self.values.shape[2]
-        cdef Py_ssize_t n = self.offsets.shape[1], width = PANEL_BYTES // sizeof(real)
-        cdef Py_ssize_t column = task % self.n_panels * width
+        cdef Py_ssize_t column = task % self.n_panels * PANEL
         cdef Py_ssize_t outer = task // self.n_panels % n_outer
         cdef Py_ssize_t draw = task // self.n_panels // n_outer
-        cdef Py_ssize_t n_tiles = (min(width, n_inner - column) + LANES - 1) // LANES
-        cdef const char* start = <const char*>&self.values[outer, 0, 0]
+        cdef Py_ssize_t t, n_tiles = (min(<Py_ssize_t>PANEL, n_inner - column) - 1) // COUNTS + 1
+        cdef const real* start = &self.values[outer, 0, 0]
         cdef const Py_ssize_t* offsets = &self.offsets[draw, 0]
-        cdef const Py_ssize_t* upcoming
-        cdef const char* tile_start
         cdef Tile* tiles = <Tile*>carve(&scratch, n_tiles * sizeof(Tile))
-        cdef const real* source
-        cdef Py_ssize_t i, t, row, n_rows
+        cdef bint has_any = False
         for t in range(n_tiles):
-            tiles[t].column = min(column + t * LANES, n_inner - LANES)  # the last may overlap
-            tiles[t].candidates = <vec*>carve(&scratch, self.tile_rows * sizeof(vec))
-
-        self.find_brackets(tiles, n_tiles, start, offsets)
-        for row from 0 <= row < n by BLOCK:
-            n_rows = min(<Py_ssize_t>BLOCK, n - row)
-            upcoming = offsets + min(row + BLOCK, n - n_rows)
-            for i in range(n_rows):
-                source = <const real*>(start + offsets[row + i])
-                for t in range(n_tiles):
-                    tiles[t].block[i] = vload(source + tiles[t].column)
-            for t in range(n_tiles):
-                if tiles[t].is_spoiled:
-                    continue
-                tile_start = start + tiles[t].column * sizeof(real)
-                if self.brackets[1] < self.brackets[2]:
-                    sift(tiles + t, n_rows, tile_start, upcoming, True)
-                else:
-                    sift(tiles + t, n_rows, tile_start, upcoming, False)
-                self.stop_full_lanes(tiles + t)
-
-        cdef real[LANES] means
-        cdef Py_ssize_t overlap
+            tiles[t].column = min(column + t * COUNTS, n_inner - COUNTS)  # the last may overlap
+            tiles[t].keys = <int16_t*>carve(&scratch, (self.n * COUNTS + WORD) * sizeof(int16_t))
         for t in range(n_tiles):
-            vstore(means, vset(NAN))
-            if not tiles[t].is_spoiled:
-                self.finish(tiles + t, means)
-            overlap = column + t * LANES - tiles[t].column
-            memcpy(
-                &self.out[draw, outer, column + t * LANES], means + overlap,
-                (LANES - overlap) * sizeof(real),
+            self.find_scales(tiles + t, <const char*>(start + tiles[t].column), offsets, <vec*>scratch)
+        self.read_panel(tiles, n_tiles, <const char*>start, offsets, True)
+        for t in range(n_tiles):
+            has_any |= self.find_brackets(tiles + t)
+        if has_any and self.inner_weight:
+            self.read_panel(tiles, n_tiles, <const char*>start, offsets, False)
+        for t in range(n_tiles):
+            self.finish(
+                tiles + t, <const char*>(start + tiles[t].column), offsets,
+                &self.out[draw, outer, tiles[t].column], column + t * COUNTS - tiles[t].column,
+                scratch,
             )
 
 
@@ -303,7 +303,7 @@ def band_means(
     Py_ssize_t first,
     Py_ssize_t last,
     const Py_ssize_t[::1] sample,
-    brackets,
+    span,
     Py_ssize_t capacity,
     real[:, :, ::1] out,
 ):
@@ -311,26 +311,27 @@ def band_means(
 
     The weights are zero outside the ranks `first` to `last`, and equal between them. values is
     (outer, trials, inner), and contiguous along inner, which is at least 16 long. offsets lists
-    each draw's trials in bytes, and `sample` picks from that list. `brackets` holds four ranks in
-    the sorted sample: either side of `first`, and either side of `last`.
+    each draw's trials in bytes, and `sample` picks from that list. `span` holds two ranks in the
+    sorted sample, one below `first` and one above `last`, between which the keys differ.
 
-    A result is NaN if its column has a NaN, if a bracket misses, or if the brackets hold
-    `capacity` values. It is not finite either if its sum overflows.
+    A result is NaN if its column has a NaN, if the span has no width, or if the brackets hold
+    over `capacity` values. It is not finite either if its sum overflows.
     """
     cdef _Select job = _Select()
-    cdef Py_ssize_t n = offsets.shape[1], width = PANEL_BYTES // sizeof(real)
+    cdef Py_ssize_t n = offsets.shape[1], width = min(<Py_ssize_t>PANEL, values.shape[2])
     job.values, job.offsets, job.sample, job.out = values, offsets, sample, out
-    job.first, job.last, job.brackets, job.capacity = first, last, brackets, capacity
+    job.n, job.first, job.last, job.capacity = n, first, last, capacity
+    job.lowest, job.highest = span
     job.first_weight, job.total_weight = weights[first], total
     job.last_weight = weights[last] if last > first else 0
     job.inner_weight = weights[first + 1] if last > first + 1 else 0
-    job.n_panels = (values.shape[2] + width - 1) // width
-    job.tile_rows = max(capacity, sample.shape[0])
-    job.tile_rows += BLOCK + job.tile_rows // (MAX_SORT // 2)  # for a last block, or for padding
+    job.n_panels = (values.shape[2] - 1) // PANEL + 1
     cdef size_t input_bytes = values.shape[0] * values.shape[2] * n * sizeof(real)
+    cdef size_t tile_bytes = sizeof(Tile) + (n * COUNTS + WORD) * sizeof(int16_t) + LINE
     job.max_scratch_bytes = max(<size_t>USUAL_SCRATCH_BYTES, input_bytes // 4)
     job.run(
         out.shape[0] * out.shape[1] * job.n_panels,
-        2.0 * n * min(width, values.shape[2]),
-        PANEL_BYTES // sizeof(vec) * (job.tile_rows * sizeof(vec) + sizeof(Tile) + LINE) + LINE,
+        1.0 * n * width,
+        ((width - 1) // COUNTS + 1) * tile_bytes + sample.shape[0] * sizeof(vec)
+        + (1 + COUNTS) * capacity * sizeof(double) + 2 * LINE,
     )

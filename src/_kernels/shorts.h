@@ -1,4 +1,4 @@
-/* What the screening of shuffled sums needs beyond the 16-bit `tally` of lanes.h.
+/* What the searches in 16 bits need beyond the 16-bit `tally` of lanes.h.
  *
  * tally_less(a, b) is -1 where a < b, and 0 elsewhere.
  * outside_64(values, low, high) has bit i set where values[i] is below low or above high.

@@ -44,9 +44,9 @@ def test_nearly_every_column_is_selected_and_right(rng, shape, dtype):
             assert check_where_found(x.astype(dtype), weights_for(n)) > 0.9
 
 
-@pytest.mark.parametrize("reach", [0.3, 2])
-def test_any_band_of_ranks_with_brackets_that_often_miss(rng, reach, monkeypatch):
-    monkeypatch.setattr(selection, "_REACH", reach)
+@pytest.mark.parametrize("margin", [0.3, 2])
+def test_any_band_of_ranks_with_cuts_that_often_miss_the_scale(rng, margin, monkeypatch):
+    monkeypatch.setattr(selection, "_MARGIN", margin)
     x, found = 1 + rng.standard_normal((1300, 40)), []
     x[:, :10] = np.round(x[:, :10] * 3)
     bands = [
@@ -102,7 +102,7 @@ def test_views_and_draws(rng):
 
 @dtypes
 def test_same_bits_on_any_threads_and_instruction_set(rng, dtype, monkeypatch):
-    monkeypatch.setattr(selection, "_REACH", 2)  # so that some columns are sorted
+    monkeypatch.setattr(selection, "_MARGIN", 1)  # so that some columns are sorted
     x = rng.standard_normal((1500, 301)).astype(dtype)
     results = [average(x) for average in SELECTING]
     monkeypatch.setattr(_kernels, "instruction_set", "baseline")
