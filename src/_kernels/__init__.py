@@ -7,6 +7,7 @@ ever imported by name.
 import os
 from functools import cache
 from importlib import import_module
+from importlib.util import find_spec
 from types import ModuleType
 from typing import TYPE_CHECKING
 
@@ -72,6 +73,8 @@ instruction_set = _choose(os.environ.get("ERPFAST_SIMD") or "avx512")
 
 @cache
 def _load(name: str, build: str) -> ModuleType:
+    if build == "avx512" and find_spec(f"{__name__}.{name}_{build}") is None:
+        build = "avx2"  # a kernel that gains nothing from AVX-512 is not built for it
     return import_module(f"{__name__}.{name}_{build}")
 
 

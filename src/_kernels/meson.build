@@ -17,6 +17,7 @@ if wide
   }
 endif
 
+quicker_build = get_option('optimization') == '3' ? ['optimization=2'] : []
 checked = get_option('boundscheck') ? 'True' : 'False'
 cythonize = [
   cython, '-3', '-I', meson.current_build_dir(),
@@ -53,7 +54,7 @@ foreach bits, precision : {'64': [], '32': ['-DERPFAST_FLOAT32']}
         network_files,
         c_args: [c_args, flags, precision],
         gnu_symbol_visibility: 'hidden',
-        override_options: get_option('optimization') == '3' ? ['optimization=2'] : [],
+        override_options: quicker_build,
       ),
     }
   endforeach
@@ -66,6 +67,10 @@ sources = [
   'running', 'sign_flips', 'signals',
 ]
 kernels = ['signals32', 'unmixing32', 'order32', 'selection32'] + sources
+# These wait on memory or work in 16 bits, so AVX-512 would gain them a tenth at most.
+avx2_suffices = ['influence', 'permute', 'selection', 'wavelets']
+# GCC's attempt to reuse a filter's loads from one tap to the next runs out of registers.
+own_args = {'wavelets': cc.get_supported_arguments('-fno-predictive-commoning')}
 
 # One copy of Cython's memoryview code serves every kernel, which shortens the build.
 support = custom_target(
@@ -88,7 +93,7 @@ foreach source : ['runtime', 'unmixing'] + sources
 endforeach
 
 common = {'limited_api': '3.11', 'install': true, 'subdir': 'erpfast/_kernels'}
-py.extension_module('_cyutility', support, kwargs: common)
+py.extension_module('_cyutility', support, override_options: quicker_build, kwargs: common)
 py.extension_module(
   'runtime',
   translated['runtime'],
@@ -100,11 +105,18 @@ foreach name : kernels
   source = name.replace('32', '')
   precision = name == source ? [] : ['-DERPFAST_FLOAT32']
   foreach instruction_set, flags : instruction_sets
+    if instruction_set == 'avx512' and source in avx2_suffices
+      continue
+    endif
     module = f'@name@_@instruction_set@'
     py.extension_module(
       module,
       [translated[source], networks],
-      c_args: [c_args, flags, precision, f'-DPyInit_@source@=PyInit_@module@'],
+      c_args: [
+        c_args, own_args.get(source, []), flags, precision, f'-DPyInit_@source@=PyInit_@module@',
+      ],
+      # Beside the wide builds, the baseline serves only processors from before 2013.
+      override_options: wide and instruction_set == 'baseline' ? quicker_build : [],
       link_with: network_libraries[(name == source ? '64' : '32') + instruction_set],
       dependencies: libm,
       kwargs: common,

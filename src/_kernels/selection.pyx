@@ -9,6 +9,7 @@ mean, a second pass sums those between the brackets. Columns sit in the lanes of
 cimport cython
 from libc.math cimport NAN, isnan
 from libc.stdint cimport INT16_MAX, int16_t, int32_t, uint64_t
+from libc.string cimport memcpy
 
 from .lanes cimport COUNTS, lowest_bit, tally, tally_load, tally_set, tally_store, tally_sub
 from .network cimport Ahead, sort
@@ -24,6 +25,7 @@ cdef enum:
     LINE = 64  # bytes
     PANEL = 128  # columns, which are read together
     BLOCK = 8  # trials that a tile takes in at a time. More could evict each other from the cache.
+    LOOKAHEAD = 16  # trials
     N_KEYS = (1 << 15) - 1  # the one value above them pads the keys
     FEW_ENOUGH = 32  # values in a bracket. One more halving would cost more than ordering them.
     MOST_COUNTED = 1 << 14  # in one go, so that no 16-bit count overflows
@@ -70,12 +72,11 @@ cdef inline void write_keys(
 cdef inline void add_inner(
     Tile* tile, const char* start, const Py_ssize_t* offsets, Py_ssize_t n_rows
 ) noexcept nogil:
-    cdef Py_ssize_t i, lane, k
-    cdef double[LANES] sums
+    cdef Py_ssize_t i, lane
     cdef vec value, place, is_inner
     cdef wide total
     for lane from 0 <= lane < COUNTS by LANES:
-        total = widen(vset(0))
+        memcpy(&total, &tile.inner_sum[lane], sizeof(wide))
         for i in range(n_rows):
             value = vload(<const real*>(start + offsets[i]) + lane)
             place = position(tile, lane, value)
@@ -84,9 +85,7 @@ cdef inline void add_inner(
                 vless(place, vload(&tile.inner_low[lane])),
             )
             total = wadd(total, widen(vand(is_inner, value)))
-        wstore(sums, total)
-        for k in range(LANES):
-            tile.inner_sum[lane + k] += sums[k]
+        wstore(&tile.inner_sum[lane], total)
 
 
 cdef inline void count_below(
@@ -142,10 +141,11 @@ cdef class _Select(Job):
     cdef double first_weight, inner_weight, last_weight, total_weight
 
     cdef void find_scales(
-        self, Tile* tile, const char* start, const Py_ssize_t* offsets, vec* ordered
+        self, Tile* tile, const char* start, const Py_ssize_t* offsets, void* scratch
     ) noexcept nogil:
         """The keys span the sample's values from the rank `lowest` to `highest`."""
         cdef Py_ssize_t i, lane, n = self.sample.shape[0]
+        cdef vec* ordered = <vec*>scratch
         cdef Ahead nothing = Ahead(NULL, NULL, NULL, 0)
         for lane from 0 <= lane < COUNTS by LANES:
             for i in range(n):
@@ -161,26 +161,29 @@ cdef class _Select(Job):
         self, Tile* tiles, Py_ssize_t n_tiles, const char* start, const Py_ssize_t* offsets,
         bint for_keys,
     ) noexcept nogil:
-        """One pass over the trials. Hardware cannot guess the next ones, so it is told."""
-        cdef Py_ssize_t row, n_rows, t, i, byte
-        cdef const Py_ssize_t* upcoming
+        """The second pass runs backward, since the last trials are still in the cache."""
+        cdef Py_ssize_t n_blocks = (self.n - 1) // BLOCK + 1, block, row, n_rows, ahead, t, i, byte
         cdef const char* corner
-        for row from 0 <= row < self.n by BLOCK:
+        cdef int16_t* keys
+        for block in range(n_blocks):
+            row = BLOCK * (block if for_keys else n_blocks - 1 - block)
             n_rows = min(<Py_ssize_t>BLOCK, self.n - row)
-            upcoming = offsets + min(row + BLOCK, self.n - n_rows)
+            ahead = min(row + LOOKAHEAD, self.n - BLOCK) if for_keys else max(row - LOOKAHEAD, 0)
             for t in range(n_tiles):
                 corner = start + tiles[t].column * sizeof(real)
-                for i in range(n_rows):
+                keys = tiles[t].keys + row * COUNTS
+                for i in range(BLOCK):
                     for byte from 0 <= byte < COUNTS * <Py_ssize_t>sizeof(real) by LINE:
-                        prefetch(corner + upcoming[i] + byte)
-                if n_rows < BLOCK and for_keys:
-                    write_keys(tiles + t, tiles[t].keys + row * COUNTS, corner, offsets + row, n_rows)
+                        prefetch(corner + offsets[ahead + i] + byte + LINE - 1)
+                # A whole block is told apart so that the compiler knows its length.
+                if for_keys and n_rows == BLOCK:
+                    write_keys(tiles + t, keys, corner, offsets + row, BLOCK)
                 elif for_keys:
-                    write_keys(tiles + t, tiles[t].keys + row * COUNTS, corner, offsets + row, BLOCK)
-                elif n_rows < BLOCK:
-                    add_inner(tiles + t, corner, offsets + row, n_rows)
-                else:
+                    write_keys(tiles + t, keys, corner, offsets + row, n_rows)
+                elif n_rows == BLOCK:
                     add_inner(tiles + t, corner, offsets + row, BLOCK)
+                else:
+                    add_inner(tiles + t, corner, offsets + row, n_rows)
 
     cdef bint find_brackets(self, Tile* tile) noexcept nogil:
         """Return whether any column has them. Its two are either the same or apart."""
@@ -281,7 +284,7 @@ cdef class _Select(Job):
             tiles[t].column = min(column + t * COUNTS, n_inner - COUNTS)  # the last may overlap
             tiles[t].keys = <int16_t*>carve(&scratch, (self.n * COUNTS + WORD) * sizeof(int16_t))
         for t in range(n_tiles):
-            self.find_scales(tiles + t, <const char*>(start + tiles[t].column), offsets, <vec*>scratch)
+            self.find_scales(tiles + t, <const char*>(start + tiles[t].column), offsets, scratch)
         self.read_panel(tiles, n_tiles, <const char*>start, offsets, True)
         for t in range(n_tiles):
             has_any |= self.find_brackets(tiles + t)
