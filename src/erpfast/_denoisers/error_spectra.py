@@ -65,7 +65,7 @@ class ErrorSpectra:
 
 
 def _low_cosines(n_times: int, n_baseline: int) -> Array:
-    """(times, cosines): the start of the orthonormal transform, which first takes off the origin."""
+    """(times, cosines): the start of the orthonormal transform, less the baseline."""
     frequencies = np.pi / n_times * np.arange(min(_LOW_COSINES, n_times))
     cosines = np.sqrt(2 / n_times) * np.cos(np.outer(np.arange(n_times) + 0.5, frequencies))
     cosines[:, 0] = np.sqrt(1 / n_times)
