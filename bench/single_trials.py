@@ -1,6 +1,6 @@
 """Slopes, trial weights and the pattern score on real noise, and the speed of `regress`.
 
-It writes the section "Single trials" of docs/benchmarks.md.
+It writes the sections on single trials in docs/benchmarks.md.
 """
 
 import argparse
@@ -194,8 +194,11 @@ def mixed_models(folder):
         )
         rows.append([name, *cells])
     return f"""
+### A mixed model
+
 The [mixed model](single-trials.md#a-mixed-model) on all {len(trials)} trials of `erpcore_n400` that
-have a reaction time, at CPz from 300 to 500 ms:
+have a reaction time, at CPz from 300 to 500 ms, with standard errors. Most of the difference
+between the two comes from one person's artifacts of several hundred µV.
 
 {markdown_table(["Model", "Unrelated − related, µV", "Reaction time, µV/s"], rows)}"""
 
@@ -261,23 +264,23 @@ def speed():
         seconds[run, index] = time.perf_counter() - start
     ours, adaptive = np.median(seconds, axis=0)
     return f"""
-### Speed
-
+From `python bench/single_trials.py --speed`, on {processor()}.
 At (200, 64, 256), `regress` with three terms and their errors takes {1e3 * ours:.0f} ms, which is
-{ours / adaptive:.1f} times one `adaptive_mean`, on {processor()}.
+{ours / adaptive:.1f} times one `adaptive_mean` (medians of 20).
 """
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--speed", action="store_true", help="time regress instead")
     arguments = studies.parse_arguments(parser)
-    timed = speed()
+    if arguments.speed:
+        write_section("Single trials: speed", speed())
+        return
     warnings.simplefilter("ignore")
     loaded = list(studies.load(arguments.folder))
     parts = [slopes(loaded), weights(loaded), mixed_models(arguments.folder), patterns(loaded)]
-    write_section(
-        "Single trials", "".join(["From `python bench/single_trials.py`.\n", *parts, timed])
-    )
+    write_section("Single trials", "".join(["From `python bench/single_trials.py`.\n", *parts]))
 
 
 if __name__ == "__main__":

@@ -51,6 +51,7 @@ def test_units_and_order_do_not_matter(rng):
     other = regress(1e-13 * trials[order], {"rt": 1e3 * rt[order] + 5e4})
     assert_close(1e16 * other.coefficients["rt"], fit.coefficients["rt"], 1e-9)
     assert_close(1e16 * other.errors["rt"], fit.errors["rt"], 1e-9)
+    assert (regress(trials, rt[:, None]).coefficients[0] == fit.coefficients["rt"]).all()
     assert (trials == given).all()
 
 

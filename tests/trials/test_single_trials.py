@@ -23,6 +23,7 @@ def test_values_are_window_means_beside_the_trials_columns(rng):
     assert_close(single_trials(epochs, WINDOW).value, means.mean(axis=1))
 
 
+@pytest.mark.filterwarnings("ignore:.* flat on")
 @pytest.mark.parametrize("seed", range(4))
 def test_artifacts_and_flat_trials_count_for_nothing_and_the_mean_is_the_score(seed):
     epochs = make_epochs(np.random.default_rng(seed), 60)
@@ -102,7 +103,7 @@ def test_refusals(rng):
     with pytest.raises(ValueError, match="average reference"):
         single_trials(epochs.copy().set_eeg_reference(), WINDOW)
     epochs.info["bads"] = ["Ch1"]
-    with pytest.raises(ValueError, match="bad channels"):
+    with pytest.raises(ValueError, match="never used: Ch1"):
         single_trials(epochs, WINDOW, picks="Ch1")
 
 

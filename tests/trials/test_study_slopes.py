@@ -41,11 +41,11 @@ def with_rt(n_people, slope=20.0, **options):
     return everyone
 
 
-def test_a_slope_is_a_wave_with_measures_errors_tests_and_a_map(tmp_path):
+def test_a_slope_is_a_wave_with_measures_errors_tests_and_a_map():
     everyone = with_rt(7)
     everyone["02"].get_data(copy=False)[3] *= 300
     plan = PLAN | {"statistics": {"everywhere": "max"}}
-    result, _ = analyse(plan, everyone, output=tmp_path)
+    result, _ = analyse(plan, everyone)
     fit = erpfast.regress(everyone["02"].apply_baseline(), ["event", "rt"])
     assert_close(result.evokeds["02"]["speed"].data, fit.coefficients["rt"].data, 1e-9)
 
@@ -53,9 +53,8 @@ def test_a_slope_is_a_wave_with_measures_errors_tests_and_a_map(tmp_path):
     assert np.abs((values - 20) / smes).max() < 3.5 and smes.max() < 4
     (row,) = result.statistics.query("condition == 'speed'").itertuples()
     assert (row.unit, row.t) == ("µV per rt", pytest.approx(stats.ttest_1samp(values, 0).statistic))
-    clusters = read_table(tmp_path / "clusters.csv").query("contrast == 'speed'")
+    clusters = result.clusters.query("contrast == 'speed'")
     assert clusters.peak_time.between(0.15, 0.45).all() and len(clusters)
-    assert "speed" in [e.comment for e in mne.read_evokeds(tmp_path / "sub-02-ave.fif")]
 
 
 def test_missing_values_cost_only_that_slope():
@@ -144,6 +143,7 @@ def test_trials_csv_has_each_trials_columns_but_nothing_personal(tmp_path):
         assert command("run", study, "-o", tmp_path / "out", "--no-report") == 0
         texts.append((tmp_path / "out" / "trials.csv").read_text())
     assert texts[0] == texts[1]
+    assert "speed" in [e.comment for e in mne.read_evokeds(tmp_path / "out" / "sub-02-ave.fif")]
     table = read_table(tmp_path / "out" / "trials.csv")
     assert not {"when", "testDate", "name", "word"} & set(table)
     assert table.groupby("measure").size().to_dict() == {"P3": 48, "late": 24}

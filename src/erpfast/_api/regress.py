@@ -37,7 +37,7 @@ class Regression:
 
 def regress(
     data: ArrayLike | mne.BaseEpochs,
-    design: str | Sequence[str] | Mapping[str, ArrayLike] | pd.DataFrame,
+    design: str | Sequence[str] | Mapping[str, ArrayLike] | pd.DataFrame | Array,
     *,
     picks: Picks = None,
 ) -> Regression:
@@ -53,9 +53,9 @@ def regress(
         An array (trials, channels, times), or `mne.Epochs`.
     design
         Names of metadata columns, and ``"event"``. Or a table with a row for each trial: a
-        DataFrame, or a dict of columns. An intercept is always added. Trials with a missing value
-        are left out, with a warning. A column that is constant, is text or repeats others is
-        refused.
+        DataFrame, a dict of columns, or an array, whose terms are called 0, 1 and so on. An
+        intercept is always added. Trials with a missing value are left out, with a warning. A
+        column that is constant, is text or repeats others is refused.
     picks
         The channels to return, as for `average`.
 
@@ -148,6 +148,8 @@ def _as_names(design: object) -> list[str]:
 
 def _read_table(design: Any) -> tuple[dict[Label, Array], dict[Label, Sequence[Label]]]:
     table = design.to_frame() if hasattr(design, "to_frame") else design
+    if isinstance(table, np.ndarray) and table.ndim in (1, 2) and len(table):
+        table = dict(enumerate(table.reshape(len(table), -1).T))
     pairs = list(table.items()) if hasattr(table, "items") else []
     if not pairs:
         raise ValueError(
@@ -161,7 +163,7 @@ def _read_table(design: Any) -> tuple[dict[Label, Array], dict[Label, Sequence[L
         # In a list, NumPy would turn a NaN among text into the text "nan".
         columns[name] = np.asarray(values, None if hasattr(values, "dtype") else object)
         if np.ma.isMaskedArray(values):
-            columns[name] = np.where(values.mask, None, values.data)
+            columns[name] = np.array(values.tolist(), object)  # with None where it is masked
         if columns[name].ndim != 1:
             raise ValueError(
                 f"design needs one value for each trial; {name!r} has shape {columns[name].shape}."
@@ -171,5 +173,5 @@ def _read_table(design: Any) -> tuple[dict[Label, Array], dict[Label, Sequence[L
 
 def _category_levels(table: Mapping[Label, Any]) -> dict[Label, Sequence[Label]]:
     """The levels, in order, of the columns that are pandas Categoricals."""
-    dtypes = {name: getattr(column, "dtype", None) for name, column in table.items()}
+    dtypes = {name: getattr(column, "dtype", object) for name, column in table.items()}
     return {name: list(d.categories) for name, d in dtypes.items() if hasattr(d, "categories")}

@@ -160,7 +160,7 @@ def _check_terms(matrix: Array, terms: Sequence[Label], n_intercepts: int) -> No
     for term in range(n_intercepts, len(terms)):
         if abs(triangle[term, term]) < _REPEATED:
             parts = np.abs(np.linalg.solve(triangle[:term, :term], triangle[:term, term]))
-            others = [terms[other] for other in np.flatnonzero(parts > _REPEATED**0.5)]
+            others = [terms[other] for other in np.flatnonzero(parts > _REPEATED**0.5).tolist()]
             listed = terms[0] if n_intercepts > 1 else _listed(others)
             raise ValueError(
                 f"Column {terms[term]!r} repeats {listed}: it follows from them in every trial, "

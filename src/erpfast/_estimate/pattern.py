@@ -51,6 +51,7 @@ def match_pattern(recording: Recording, conditions: Conditions, samples: Array) 
     times = recording.times[: trials.shape[2]]  # MNE adds one if tmin lies between two samples
     bins, n_inside = _find_bins(times, samples)
     slopes_of_bins = _slopes_of(bins, times)
+    unknown = np.full(len(used), np.nan)
     with single_threaded_blas():
         try:
             check_finite(trials, "data")
@@ -59,7 +60,7 @@ def match_pattern(recording: Recording, conditions: Conditions, samples: Array) 
         levels, slopes = trials @ bins, trials @ slopes_of_bins
         passed, scales = _gate_trials(levels)
         if not scales.any():
-            return Pattern(*np.full((3, len(used)), np.nan), 0.0)
+            return Pattern(unknown, unknown, unknown, 0.0)
         levels, slopes = (x[:, scales > 0] * scales[scales > 0, None] for x in (levels, slopes))
 
         cell_of = np.empty(len(used), int)
@@ -80,9 +81,9 @@ def match_pattern(recording: Recording, conditions: Conditions, samples: Array) 
     weights = passed / (1 + relative_power(noise, usual_power(noise, is_live)))
     shares = weights / weights.sum()
     mean = shares @ amplitudes
-    t = float(mean * reciprocal(np.linalg.norm(shares * (amplitudes - mean))))
+    t = float(mean * reciprocal(np.square(shares * (amplitudes - mean)).sum()) ** 0.5)
     if not t >= LEAST_T:
-        return Pattern(*np.full((3, len(used)), np.nan), t)
+        return Pattern(unknown, unknown, unknown, t)
     amplitudes /= mean  # the gain on held-out trials, and not the fitted one
     shifts = -(moved - amplitudes * (shares @ moved)) * reciprocal(shares @ per_second)
     if n_inside == 1:
@@ -118,7 +119,7 @@ def _slopes_of(bins: Array, times: Array) -> Array:
 def _gate_trials(levels: Array) -> tuple[Array, Array]:
     """Each trial's gate, and one over each channel's usual size, which is 0 for a flat one."""
     powers = np.square(levels - median(levels)).mean(axis=2).T
-    is_live = levels.any(axis=(1, 2))
+    is_live = np.asarray(levels.any(axis=(1, 2)))
     usual = usual_power(powers, is_live)
     return gate(relative_power(powers, usual).mean(axis=0), is_live), reciprocal(usual[:, 0]) ** 0.5
 
@@ -143,7 +144,7 @@ def _fit_filter(
     whitened = template[0] @ root
     course = np.linalg.eigh(whitened.T @ over_channels @ whitened).eigenvectors[:, -1]
     spatial = over_channels @ whitened @ course
-    spatial *= reciprocal(np.linalg.norm(spatial @ whitened))
+    spatial *= reciprocal(np.square(spatial @ whitened).sum()) ** 0.5
 
     shapes = spatial @ template @ root  # the time course, of length 1, and its slope
     unmixing = np.linalg.pinv(shapes)

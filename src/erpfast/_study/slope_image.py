@@ -38,7 +38,7 @@ def sort_into_image(
     """
     values = design.matrix[:, -1]
     cells = [np.flatnonzero(member) for member in design.matrix[:, : design.n_intercepts].T]
-    conditions = Conditions.of({i: design.rows[places] for i, places in enumerate(cells)})
+    conditions = Conditions.of({str(i): design.rows[places] for i, places in enumerate(cells)})
     weights = score_trials(recording, conditions, region, samples).weights[design.rows]
     quantiles = (np.arange(_N_ROWS) + 0.5) / _N_ROWS
     shares = np.empty((_N_ROWS, len(values)))

@@ -96,7 +96,7 @@ def _find_design(recording: Recording, conditions: Conditions, slope: Slope) -> 
     if column is None:
         raise ValueError(f"No trial has a value of {slope.column!r}.")
     rows = dict(zip(conditions.names, conditions.rows, strict=True))
-    shared = Conditions.of({name: rows.get(name, ()) for name in slope.conditions or rows})
+    shared = Conditions.of({name: rows[name] for name in slope.conditions or rows if name in rows})
     return build_slope_design(slope.column, recording.table[column], shared.cells if shared else ())
 
 

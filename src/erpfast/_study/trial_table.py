@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -48,7 +49,7 @@ def tabulate_trials(
             return {}
         recording = replace(recording, trials=trials)
 
-    blocks = []
+    blocks: list[tuple[Array, dict[str, Any]]] = []
     for measure, question, found in asked:
         region, samples = question.region, question.samples
         values, weights = score_trials(recording, conditions, region, samples)
@@ -60,8 +61,7 @@ def tabulate_trials(
                 sme = measured[measure][name].score.sme if name in measured[measure] else math.nan
                 held = hold_to_score(values[rows], weights[rows], score, sme, name)
                 cells = {"condition": name, "measure": measure, "value": values[rows]}
-                cells |= {"weight": held, "unit": region.unit}
-                blocks.append((rows, cells))
+                blocks.append((rows, {**cells, "weight": held, "unit": region.unit}))
     if not blocks:
         return {}
 
