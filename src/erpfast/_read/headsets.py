@@ -26,7 +26,7 @@ _ABOUT_MARKERS = re.compile(r"(?i).*(index|date|duration|markertype)")
 _NUMBERED_INPUT = re.compile(
     r"(?i)(eeg|exg|e|ch|chan|channel|electrode|exg channel|eeg channel)?[ _.-]?\d+"
 )
-_NAME_AND_UNIT = re.compile(r"(?:EEG\.|RAW_)?(.*?)\s*(?:[(\[](.*)[)\]])?")
+_NAME_AND_UNIT = re.compile(r"(?s)^(?:EEG\.|RAW_)?(.+?)\s*(?:[(\[](.*)[)\]])?$")
 _LONGEST_PERIOD = 0.05  # seconds. With a longer step between the stamps, they have a smaller unit.
 
 
@@ -42,7 +42,7 @@ def read(file: Path, options: ReadOptions) -> RawContents:
         )
     clock = fit_clock(_seconds(table[clocks[0]]))
     signals = table.drop(columns=clocks + marking).dropna(axis=1, how="all")
-    parts = [_NAME_AND_UNIT.sub(r"\1\n\2", name, count=1).split("\n") for name in signals]
+    parts = [_NAME_AND_UNIT.findall(name)[0] for name in signals]
     is_eeg = [is_standard_name(name) or bool(_NUMBERED_INPUT.fullmatch(name)) for name, _ in parts]
     names, channels, columns = [], [], []
     for (name, unit), is_named, (_, values) in zip(parts, is_eeg, signals.items(), strict=True):

@@ -3,7 +3,8 @@
 import io
 import re
 import threading
-from contextlib import redirect_stdout
+from collections.abc import Iterator
+from contextlib import contextmanager, redirect_stdout
 from dataclasses import replace
 from pathlib import Path
 
@@ -52,7 +53,7 @@ def read_egi(path: Path, options: ReadOptions) -> RawContents:
     _check_no_pipes(path)
     if re.search(rb"<name>\s*(Average|#seg)", first_bytes(path / "categories.xml", _LONGEST_TEXT)):
         raise Unusable(HOLDS_AVERAGES)
-    with _printing, redirect_stdout(io.StringIO()):  # mffpy prints that it has no categories
+    with _silence():
         raw = mne.io.read_raw_egi(path)
     # Each kind of event is also a channel, on which it may last for several samples.
     kinds = zip(raw.ch_names, raw.get_channel_types(), strict=True)
@@ -62,7 +63,15 @@ def read_egi(path: Path, options: ReadOptions) -> RawContents:
     marked = set(events) if path.is_file() else set()
     is_start = np.array([(name, sample - 1) not in marked for name, sample in events], bool)
     reference = next((name for name in raw.ch_names if name in _EGI_REFERENCES), None)
-    return replace(contents, markers=markers.take(is_start), online_reference=reference)
+    read = _silence()(contents.read)
+    return replace(contents, read=read, markers=markers.take(is_start), online_reference=reference)
+
+
+@contextmanager
+def _silence() -> Iterator[None]:
+    """mffpy prints a line whenever it opens a continuous recording."""
+    with _printing, redirect_stdout(io.StringIO()):
+        yield
 
 
 def read_ant(file: Path, options: ReadOptions) -> RawContents:
