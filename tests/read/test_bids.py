@@ -24,7 +24,9 @@ from file_writers import (
 
 from erpfast._mne.trial_table import trial_table
 from erpfast._read.bids_layout import find_bids_recordings
+from erpfast._read.file import read_file
 from erpfast._read.inputs import input_files
+from erpfast._read.options import ReadOptions
 
 OWN = [(sample + 7, "Stimulus/S  1") for sample, _ in STIMULI]
 ROWS = [f"{sample / SFREQ}|0|{name}" for sample, name in STIMULI]
@@ -105,6 +107,31 @@ def test_samples_correct_a_rounded_rate_and_nothing_else(path):
         write_events(path, f"{HEADER}|sample", *rows)
         assert_cut_at(reading := cut(path), [(at + shift, name) for at, name in STIMULI])
         assert ("column sample" in said(reading)) == used
+
+
+@pytest.mark.parametrize(("digits", "first"), [(0, 0), (1, 0), (1, 1)])
+def test_exact_samples_win_over_rounded_onsets(path, digits, first):
+    events = [(sample + i % 6, name) for i, (sample, name) in enumerate(STIMULI)]
+    rows = [f"{round(at / SFREQ - 1e-9, digits)}|0|{name}|{at + first}" for at, name in events]
+    write_events(path, f"{HEADER}|sample", *rows)
+    assert_cut_at(reading := cut(path), events)
+    assert "are rounded" in said(reading)
+
+
+def test_the_reference_and_types_come_from_the_sidecars(path):
+    write_events(path, f"{HEADER}|value", "2|0|go|1", "4|0|stop|2")
+    raw = make_raw(microvolts(3, 2000), names=[*NAMES, "X"]).set_eeg_reference(projection=True)
+    raw.save(fif := path.with_suffix(".fif"))
+    write_table(sidecar(path, "channels.tsv"), "name|type", "C3|EGG", "X|HEOG")
+    reading = cut(fif)
+    assert list(types_of(reading).values()) == ["eeg", "eeg", "eog"]
+    assert "'EGG' for C3" in said(reading)
+    np.testing.assert_allclose(reading.epochs.get_data(NAMES).sum(axis=1), 0, atol=1e-12)
+    sidecar(path, "channels.tsv").unlink()
+    for text, electrode in ("placed on FCz", "FCz"), ("n/a", None), ("linked ears", None):
+        path.with_suffix(".json").write_text(f'{{"EEGReference": "{text}"}}')
+        run = read_file(path, ReadOptions(split_types=frozenset({"go"})))
+        assert (run.online_reference, list(run.event_id)) == (electrode, ["go/1", "stop"])
 
 
 def test_tables_that_are_written_wrongly(path):

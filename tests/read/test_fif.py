@@ -17,7 +17,9 @@ from file_writers import (
 )
 from helpers import make_epochs
 
+from erpfast._read.file import read_file
 from erpfast._read.inputs import first_parts, input_files
+from erpfast._read.options import ReadOptions
 
 FIFF = mne.io.constants.FIFF
 
@@ -47,6 +49,19 @@ def test_a_file_cut_anywhere_is_called_truncated(tmp_path, rng, name):
     for size in np.linspace(3, len(whole) - 40, 60).astype(int):
         path.write_bytes(whole[:size])
         fails(path, "it is truncated")
+
+
+def test_epochs_stay_on_disk_until_they_are_loaded_and_take_a_delay(tmp_path, rng):
+    epochs = make_epochs(rng, n_trials=6).apply_baseline((None, 0))
+    epochs.copy().apply_function(lambda x: 1e6 * x).save(tmp_path / "x-epo.fif", fmt="double")
+    fails(tmp_path / "x-epo.fif", "no EEG does.*'uV'")
+    run = read_file(tmp_path / "x-epo.fif", ReadOptions(unit="uV"))
+    assert not run.epochs.preload
+    np.testing.assert_allclose(run.load().get_data(), epochs.get_data(), atol=1e-15)
+    delay = 3 / epochs.info["sfreq"]
+    shifted = read_file(tmp_path / "x-epo.fif", ReadOptions(unit="uV", delay=delay)).load()
+    np.testing.assert_allclose(shifted.times, epochs.times - delay, atol=1e-12)
+    assert shifted.baseline[1] == pytest.approx(-delay)
 
 
 def test_files_of_other_kinds(tmp_path, rng):

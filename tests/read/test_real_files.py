@@ -11,6 +11,8 @@ from file_writers import cut, fails, names_of, read, said, types_of
 
 from erpfast._mne.trial_table import trial_table
 from erpfast._read.bids_layout import find_bids_recordings
+from erpfast._read.file import read_file
+from erpfast._read.options import ReadOptions
 
 REAL = {
     "subject04-epo.fif": ({"related": 100, "unrelated": 100}, 32),
@@ -19,6 +21,9 @@ REAL = {
     "epoched_v7.mat": ({"1": 12}, 330),
     "bv_segexport_bin.vhdr": (12, 34),
     "S001R04.edf": ({"T0": 15, "T1": 8, "T2": 7}, 64),
+    "MB0400FU.EDF": ({"Segment: REC START ALLE EEG": 1, "A1+A2 OFF": 1}, 25),
+    "bv_export_bv_txt_txt_vector.vhdr": (12, 34),
+    "test_egi.raw": ({"TRSP": 1}, 256),
     "Newtest17-256.bdf": ({"255": 40}, 17),
 }
 
@@ -36,7 +41,7 @@ def test_whole_and_truncated(shared, tmp_path, name):
     largest = max(tmp_path.iterdir(), key=lambda file: file.stat().st_size)
     for share in 0.97, 0.5, 0.02:
         largest.write_bytes(largest.read_bytes()[: int(share * largest.stat().st_size)])
-        fails(path, "it is truncated")
+        fails(path, "is truncated")
 
 
 def test_eeglabs_tutorial_is_as_mne_reads_it(shared):
@@ -48,6 +53,18 @@ def test_eeglabs_tutorial_is_as_mne_reads_it(shared):
     for own, other in zip(ours.info["chs"], theirs.info["chs"], strict=True):
         np.testing.assert_allclose(own["loc"][:3], other["loc"][:3])
     np.testing.assert_allclose(trial_table(ours)["rt"][:3], [1.08234, 0.38703, 0.44503], atol=1e-5)
+
+
+def test_egis_folders_and_both_kinds_of_cnt(shared, tmp_path, capsys):
+    run = read_file(shared / "files" / "oddball.mff", ReadOptions())
+    assert Counter(run.events["event"]) == {"stnd": 6, "targ": 6}
+    assert (run.online_reference, capsys.readouterr().out) == ("Vertex Reference", "")
+    assert Counter(names_of(cut(shared / "files" / "scan41_short.cnt"))) == {"7": 3, "109": 1}
+    pytest.importorskip("antio")
+    path = shared / "files" / "test-user-annotation.cnt"
+    assert cut(path).epochs.events[:, 0].tolist() == [891, 2640]
+    (tmp_path / "x.cnt").write_bytes(path.read_bytes()[:-99])
+    fails(tmp_path / "x.cnt", "truncated")
 
 
 def test_ctfs_reference_sensors_are_not_head_sensors(shared):

@@ -33,12 +33,11 @@ def read_epochs(
     Parameters
     ----------
     path
-        MNE ``.fif`` or ``.fif.gz``, EEGLAB ``.set``, FieldTrip ``.mat``, NumPy ``.npz``,
-        BrainVision ``.vhdr``, ``.edf``, ``.bdf``, or a CTF, KIT, 4D or MEF3 recording. One in a
-        BIDS folder gets its events, channel types and bad channels from the sidecars.
+        A recording or a file of epochs, in a format that the page on files lists. One in a BIDS
+        folder gets its events, channel types and bad channels from the sidecars.
     window
         For a continuous file: start and stop in seconds around each event. What lies before 0 is
-        the baseline.
+        the baseline. FieldTrip's trials of unequal length are cut to it too.
     band
         For a continuous file: the low and high edge, in Hz, of a filter to apply first.
         Either may be None.
@@ -47,15 +46,15 @@ def read_epochs(
         even if it looks like a marker, as "bad_word" does.
     source
         Where the events come from, if the file offers a choice: "annotations", "triggers", the
-        name of a trigger channel, or a column of ``events.tsv``. For FieldTrip, the variable.
+        name of a trigger channel, a column, an XDF stream or a FieldTrip variable.
     mask
         The trigger bits to read, such as 255 for the lowest eight. Every step up in them is then
         an event, named by the level that it reaches.
     unit
         The unit of the EEG values in the file: "V", "mV", "uV" or "nV". By default, the one that
-        the file states, or else the one that their size suggests.
+        the file states, or else volts or microvolts if their size leaves no doubt.
     encoding
-        Of EDF annotations, BrainVision's text files and BIDS tables, such as "cp1252".
+        Of EDF annotations, BrainVision's text files and tables, such as "cp1252".
 
     Returns
     -------

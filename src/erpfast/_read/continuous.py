@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from .._core.flags import warn
+from .._core.labels import bare_name
 from .._core.types import Array
 from .arrays import number_events
 from .contents import Markers, RawContents
@@ -31,13 +32,17 @@ def with_events(contents: RawContents, table: Path | None, options: ReadOptions)
         check_events_exist(timeline.events.names, options.events)
     events = _events_in_order(timeline.events, contents, options)
     wanted = is_wanted(events.names, options.events)
+    neighbours, derived = _derive_columns(events, wanted, timeline.breaks, contents.info["sfreq"])
+    own = {**neighbours, **events.columns, "event": events.names}
+    taken = set(map(bare_name, own))
+    derived = {name: column for name, column in derived.items() if bare_name(name) not in taken}
     return Continuous(
         info=contents.info,
         n_times=contents.n_times,
         first_sample=contents.first_sample,
         read=contents.read,
         scales=np.asarray(contents.scales),
-        events=_table_of_events(events, wanted, timeline.breaks, contents.info["sfreq"]),
+        events=pd.DataFrame(own | derived).infer_objects(),
         samples=events.positions.astype(int),
         is_wanted=wanted,
         event_id=number_events(timeline.events.names, by_code=timeline.are_codes),
@@ -46,6 +51,7 @@ def with_events(contents: RawContents, table: Path | None, options: ReadOptions)
         breaks=timeline.breaks,
         online_reference=contents.online_reference,
         split_types=timeline.split_types,
+        derived_columns=frozenset(derived),
     )
 
 
@@ -77,8 +83,10 @@ def _events_in_order(events: Markers, contents: RawContents, options: ReadOption
     return replace(events, positions=samples).take(rows[np.argsort(samples[rows], kind="stable")])
 
 
-def _table_of_events(events: Markers, wanted: Array, breaks: Array, sfreq: float) -> pd.DataFrame:
-    """The file's own columns win over those that are worked out here."""
+def _derive_columns(
+    events: Markers, wanted: Array, breaks: Array, sfreq: float
+) -> tuple[dict[str, Array], dict[str, Array]]:
+    """The columns that every table of trials has, and those of continuous recordings alone."""
     names, samples = events.names, events.positions
     stretches = np.searchsorted(breaks, samples, "right")
 
@@ -91,19 +99,21 @@ def _table_of_events(events: Markers, wanted: Array, breaks: Array, sfreq: float
     leading = np.r_[first_of_each(samples, names, wanted), -1]
     places = np.unique(samples, return_inverse=True)[1]
     previous, following = leading[places - 1], leading[places + 1]
+    neighbours = {
+        "previous_event": np.r_[names, [""]][previous],
+        "next_event": np.r_[names, [""]][following],
+        "next_delay": delays_to(following),
+    }
     columns = {
         "trial": np.cumsum(wanted),
         "onset": samples / sfreq,
-        "previous_event": np.r_[names, [""]][previous],
         "previous_delay": delays_to(previous),
-        "next_event": np.r_[names, [""]][following],
-        "next_delay": delays_to(following),
     }
     for name, is_named in _names_and_types(names).items():
         rows = np.flatnonzero(is_named)
         upcoming = np.searchsorted(samples[rows], samples + is_named)
         columns.setdefault(name, delays_to(np.r_[rows, -1][upcoming]))
-    return pd.DataFrame({**columns, **events.columns, "event": names}).infer_objects()
+    return neighbours, columns
 
 
 def _names_and_types(names: Array) -> dict[str, Array]:

@@ -74,6 +74,7 @@ def with_log(
     columns = log.rename(columns={"event": "log_event"}).reset_index(drop=True).reindex(rows)
 
     if isinstance(run, Continuous):
+        run = run.without_derived(list(columns))
         return replace(run, events=_joined(run.events, columns))
     metadata = _joined(run.epochs.metadata, columns).set_axis(run.epochs.selection)
 

@@ -1,12 +1,13 @@
 """What reading a file gives: a continuous recording with its events, or epochs."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import TypeAlias
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, replace
+from typing import Self, TypeAlias
 
 import mne
 import pandas as pd
 
+from .._core.labels import bare_name
 from .._core.types import Array
 from .contents import Markers
 
@@ -31,6 +32,14 @@ class Continuous:
     breaks: Array  # the first sample after each break, sorted
     online_reference: str | None = None  # the electrode that the header or a sidecar names
     split_types: frozenset[str] = frozenset()  # BIDS trial types that are tagged with their values
+    derived_columns: frozenset[str] = frozenset()  # those of `events` that the file does not hold
+
+    def without_derived(self, names: Collection[str]) -> Self:
+        """Make way for the user's own columns of these names, in any letter case."""
+        taken = set(map(bare_name, names))
+        dropped = {name for name in self.derived_columns if bare_name(name) in taken}
+        kept = self.derived_columns - dropped
+        return replace(self, events=self.events.drop(columns=list(dropped)), derived_columns=kept)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -80,7 +80,11 @@ def _check_possible(sizes: Array, volts: Array, *, is_by_option: bool) -> None:
     said = f"its EEG varies by {typical * 1e6:.3g} microvolts, which"
     is_too_small = typical < smallest and not any(_median(row) >= smallest for row in sizes * volts)
     if typical > largest or is_too_small:
-        raise Unusable(f"{said} no EEG does, so its unit is wrong. {_way_out(_median(sizes))}")
+        may_be_hum = largest < typical < _POSSIBLE_BY_OPTION[1]
+        raise Unusable(
+            f"{said} no EEG does, so its unit is wrong. {_way_out(_median(sizes))}"
+            + (" If drift or hum really is so large, give the file's own." if may_be_hum else "")
+        )
     if typical > _USUAL_EEG[1] and not is_by_option:
         warn("unlikely size", f"{said} is unlikely. If its unit is wrong, give the option unit.")
 

@@ -15,7 +15,6 @@ from .._core.types import Array
 from .._mne.montage import is_standard_name
 from .contents import Channel, RawContents
 from .guards import (
-    COPY_AGAIN,
     HOLDS_AVERAGES,
     Unusable,
     check_length,
@@ -24,7 +23,7 @@ from .guards import (
     names_in,
 )
 from .options import ReadOptions
-from .units import volts_per
+from .units import POTENTIALS, volts_per
 
 _BTI_DATA = ("c,rf", "hc,rf", "e,rf")  # how the name of 4D's "processed data file" starts
 _EGI_REFERENCES = ("VREF", "Vertex Reference")
@@ -108,26 +107,20 @@ def _looks_like_16_bits(words: Array) -> bool:
 
 
 def read_curry(file: Path, options: ReadOptions) -> RawContents:
-    """MNE reads what there is of a truncated file."""
-    endings = (".cdt.dpa", ".cdt.dpo", ".dap")
-    header = b"".join(first_bytes(file.with_suffix(end), _LONGEST_TEXT) for end in endings)
     try:
         raw = mne.io.read_raw_curry(file)
     except NotImplementedError:
         raise Unusable(HOLDS_AVERAGES) from None
     if isinstance(raw, mne.BaseEpochs):
         raise Unusable("it holds Curry's epochs, whose time 0 MNE loses. Give the recording.")
-    declared = re.search(rb"(?:NumSamples|NUM_SAMPLES)\s*=\s*(\d+)", header)
-    if declared and raw.n_times < int(declared[1]):
-        raise Unusable(
-            f"it is truncated: it has {raw.n_times:,} samples of {int(declared[1]):,}. {COPY_AGAIN}"
-        )
     return _contents(raw)
 
 
 def read_gdf(file: Path, options: ReadOptions) -> RawContents:
-    """MNE can bring slower signals to the others' rate only when it loads them whole."""
-    return _with_breaks(read_with_mne("read_raw_gdf", file, preload=True), _GDF_NEW_SEGMENT)
+    """MNE resamples slower signals only when it loads them whole. It knows few spellings of µV."""
+    contents = read_with_mne("read_raw_gdf", file, preload=True)
+    channels = [Channel(channel.kind) for channel in contents.channels or ()]
+    return _with_breaks(replace(contents, channels=channels), _GDF_NEW_SEGMENT)
 
 
 def read_nihon(file: Path, options: ReadOptions) -> RawContents:
@@ -141,10 +134,15 @@ def read_nihon(file: Path, options: ReadOptions) -> RawContents:
 
 
 def read_bci2000(file: Path, options: ReadOptions) -> RawContents:
-    """MNE gives the amplifier's digits. The header has their gains."""
+    """MNE gives the amplifier's digits, and drops a last sample that was cut short."""
     contents = read_with_mne("read_raw_bci2k", file, preload=True)
     n_channels = contents.info.get_channel_types().count("eeg")
-    gains = re.search(rb"SourceChGain= \d+ (.*)", first_bytes(file, _LONGEST_TEXT))
+    header = first_bytes(file, _LONGEST_TEXT)
+    sizes = dict(re.findall(rb"(\w+)= *(\w+)", header.partition(b"\n")[0]))
+    sample_bytes = np.dtype(sizes.get(b"DataFormat", b"int16").decode()).itemsize
+    frame, size = n_channels * sample_bytes + int(sizes[b"StatevectorLen"]), file.stat().st_size
+    check_length(file, size + (int(sizes[b"HeaderLen"]) - size) % frame)
+    gains = re.search(rb"SourceChGain= \d+ (.*)", header)
     scales = np.ones(contents.info["nchan"])
     for row, gain in enumerate(gains[1].decode().split()[:n_channels] if gains else ()):
         number, unit = re.split(r"(?<=[\d.])(?=[a-zA-Z]*V|$)", gain, maxsplit=1)
@@ -170,8 +168,16 @@ def read_bti(folder: Path, options: ReadOptions) -> RawContents:
 
 
 def _contents(raw: mne.io.BaseRaw) -> RawContents:
-    """Most of MNE's readers call every channel EEG, so that type says nothing."""
-    channels = [Channel(None if kind == "eeg" else kind, "V") for kind in raw.get_channel_types()]
+    """Most of MNE's readers call every channel EEG, so that type says nothing.
+
+    These formats keep microvolts, which MNE has turned into volts.
+    """
+    channels = [
+        Channel(None if kind == "eeg" else kind, "uV", 1e-6)
+        if kind in POTENTIALS
+        else Channel(kind)
+        for kind in raw.get_channel_types()
+    ]
     return replace(RawContents.from_raw(raw), channels=channels)
 
 

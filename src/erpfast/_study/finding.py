@@ -84,10 +84,8 @@ def find_by_pattern(key: str, pattern: str, start: Path, *, is_recorded: bool) -
         )
     search = "".join("*" if index % 2 else glob.escape(part) for index, part in enumerate(parts))
     folders = re.sub(r"\*+", "*", search).rpartition("/")[0]
-    names = sorted(
-        Path(name).as_posix()
-        for name in glob.glob(f"{folders}/*" if folders else "*", root_dir=start)
-    )
+    listing = glob.glob(f"{folders}/*" if folders else "*", root_dir=start)  # noqa: PTH207
+    names = sorted(Path(name).as_posix() for name in listing)
 
     def match_all(field: str, flags: int = re.IGNORECASE) -> dict[str, dict[str, str]]:
         expression = re.compile(_as_expression(parts, field), flags)
@@ -130,8 +128,8 @@ def _check_one_reading(
         subject, short = fields["subject"], shortest[name]["subject"]
         if (other := seen.setdefault(short, subject)) != subject:
             raise PlanError(
-                f"[data] {key}: the pattern does not tell whether {other!r} and {subject!r} are two "
-                f"people, or both {short!r}. In place of the star, write the rest of the name, "
+                f"[data] {key}: the pattern does not tell whether {other!r} and {subject!r} are "
+                f"two people, or both {short!r}. In place of the star, write the rest of the name, "
                 "with {run} where it differs between one person's files."
             )
 

@@ -152,9 +152,11 @@ class Inventory:
         )
         present = set(map(bare_name, subject.channels))
         deleted = {name: at for name, at in self.cap.items() if bare_name(name) not in present}
+        # The type "press" has a column of delays too, for "press/left" and "press/right".
+        delays = self.all_events | {event.partition("/")[0] for event in self.all_events}
         return Alignment(
             whole_names=tuple(whole_names),
-            event_columns=tuple(c for c in settings.trial_columns if find_name(c, self.all_events)),
+            event_columns=tuple(c for c in settings.trial_columns if find_name(c, delays)),
             rate=self.rate if is_resampled else None,
             times=self.times if is_resampled else None,
             # Someone who lacks many wore another cap.

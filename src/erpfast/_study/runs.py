@@ -12,7 +12,7 @@ from .._core.flags import Flag, collecting_flags, raise_flags
 from .._mne.from_mne import load_epochs
 from .._read.file import read_file
 from .._read.logs import with_log
-from .._read.runs import Epoched, Run
+from .._read.runs import Continuous, Epoched, Run
 from .._read.units import POTENTIALS, volts_per
 from .plan import Subject, read_options
 from .settings import Settings
@@ -35,6 +35,8 @@ def open_runs(subject: Subject, settings: Settings, split_types: frozenset[str])
                     run = read_file(file.path, read_options(settings, split_types))
                 except (ValueError, OSError) as error:
                     raise ValueError(str(error).removeprefix(f"{file.path}: ")) from error
+                if isinstance(run, Continuous):
+                    run = run.without_derived(subject.properties)
                 if file.log is not None:
                     followers = list(settings.events_named)
                     run = with_log(
