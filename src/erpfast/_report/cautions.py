@@ -24,7 +24,7 @@ class Caution(NamedTuple):
     @property
     def subjects(self) -> list[str]:
         names = (name for flag in self.flags for name in flag.subject.split("; "))
-        return list(dict.fromkeys(filter(None, names)))
+        return sorted(set(names) - {""})
 
 
 class Cautions(NamedTuple):

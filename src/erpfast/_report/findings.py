@@ -1,8 +1,9 @@
 """A sentence for each test, which claims no more than the test shows. Planned tests come first."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -11,12 +12,13 @@ from .._stats.group_tests import t_test
 from .._stats.permutation_result import ALPHA
 from .._stats.scores import SCORES
 from .._study.group import Group
-from .._study.group_scores import AGAINST_ZERO, GroupScores
+from .._study.group_scores import AGAINST_ZERO, GroupScores, scores_in
 from .._study.maps import MapTest
 from .._study.settings import Difference, Settings
 from .rendering import paragraphs
-from .wording import place, span
+from .wording import listed, place, span
 
+Row: TypeAlias = dict[str, Any]  # of a table
 CORRECTIONS = {
     "tfce": "threshold-free cluster enhancement",
     "cluster": "cluster mass",
@@ -54,6 +56,14 @@ def wave_words(settings: Settings, measure: str, wave: str) -> str:
     return wave
 
 
+def effect_words(settings: Settings, effect: str) -> str:
+    """Such as "effect of side", or "interaction of side and phase"."""
+    statistics = settings.statistics
+    is_one_name = effect in (*settings.within, *statistics.between, *statistics.covariates)
+    terms = [effect] if is_one_name else effect.split(":")
+    return f"interaction of {listed(terms)}" if terms[1:] else f"effect of {effect}"
+
+
 @dataclass(frozen=True)
 class MeasureFindings:
     """All that was found with one measure."""
@@ -70,42 +80,66 @@ class MeasureFindings:
         return [scores for scores in self.group.scores if scores.measure == self.name]
 
     @cached_property
-    def tests(self) -> list[dict[str, Any]]:
+    def tests(self) -> list[Row]:
         return _rows_of(self.group.statistics, self.name)
 
     @cached_property
-    def planned_scores(self) -> list[GroupScores]:
-        """The contrasts and slopes or, failing those, the conditions."""
-        derived = {*self.group.settings.contrasts, *self.group.settings.slopes}
-        return [scores for scores in self.scores if scores.wave in derived] or self.scores
+    def effects(self) -> list[Row]:
+        return _rows_of(self.group.effects, self.name)
 
     @cached_property
     def planned(self) -> list[Finding]:
-        if not self.group.settings.statistics.tests or len(self.group.people) == 1:
-            return self._describe([_summarise(scores) for scores in self.planned_scores])
-        return self._describe([row for row in self.tests if self._is_planned(row)])
+        return self._describe(self._planned_rows)
 
     @cached_property
     def others(self) -> list[Finding]:
-        return self._describe([row for row in self.tests if not self._is_planned(row)])
+        planned = set(map(id, self._planned_rows))
+        return self._describe([row for row in self.tests if id(row) not in planned])
 
-    def _is_planned(self, row: dict[str, Any]) -> bool:
-        return any(scores.wave == row["condition"] for scores in self.planned_scores)
+    @cached_property
+    def _planned_rows(self) -> list[Row]:
+        """The contrasts, the slopes and the effects or, failing those, the conditions."""
+        settings = self.group.settings
+        derived = {*settings.contrasts, *settings.slopes}
+        if not settings.statistics.tests or len(self.group.people) == 1:
+            chosen = [scores for scores in self.scores if scores.wave in derived]
+            # A difference wave has a peak even in pure noise, so an interval would mislead.
+            is_safe = not chosen or "peak_amplitude" not in scores_in(settings, self.name)
+            return [_summarise(scores, with_interval=is_safe) for scores in chosen or self.scores]
+        rows = []
+        for effect in (row for row in self.effects if not row["repeats_statistics"]):
+            rows.append(effect)
+            if is_significant(effect):
+                rows += [row for row in self.tests if _is_pair_of(effect, row)]
+        rows += [
+            row
+            for row in self.tests
+            if not row["effect"] and (row["condition"] in derived or not math.isnan(row["p_holm"]))
+        ]
+        return rows or self.tests
 
-    def _describe(self, rows: list[dict[str, Any]]) -> list[Finding]:
+    def _describe(self, rows: list[Row]) -> list[Finding]:
         if not rows:
             return []
-        for row in rows:
-            row["wave"] = wave_words(self.group.settings, self.name, row["condition"])
-            row["is_significant"] = is_significant(row)
-            row["groups"] = self._groups_of(row)
+        rows = [row | self._wording(row) for row in rows]
         sentences = paragraphs("scores.txt.jinja", rows=rows, measure=self.words)
         return [
             Finding(sentence, row["is_significant"])
             for sentence, row in zip(sentences, rows, strict=True)
         ]
 
-    def _groups_of(self, row: dict[str, Any]) -> list[tuple[str, int]]:
+    def _wording(self, row: Row) -> Row:
+        settings, is_effect = self.group.settings, "F" in row
+        wave = "" if row["condition"] == row["effect"] else row["condition"]
+        return {
+            "wave": wave_words(settings, self.name, wave),
+            "is_effect": is_effect,
+            "is_significant": is_significant(row),
+            "groups": [] if row["effect"] else self._groups_of(row),
+            "effect_words": effect_words(settings, row["effect"]),
+        }
+
+    def _groups_of(self, row: Row) -> list[tuple[str, int]]:
         """The names and sizes of the two groups that a row compares, if it does."""
         key = row["condition"], row["session"]
         scores = next(scores for scores in self.scores if (scores.wave, scores.session) == key)
@@ -118,27 +152,41 @@ def measure_findings(group: Group) -> list[MeasureFindings]:
     return [MeasureFindings(group, name) for name in group.settings.measures]
 
 
-def map_finding(found: MapTest) -> Finding:
+def map_finding(settings: Settings, found: MapTest) -> Finding:
     clusters = significant_clusters(found)
     (sentence,) = paragraphs(
         "map.txt.jinja",
         found=found,
         against_zero=found.comparison == AGAINST_ZERO,
+        effect_words=found.effect and effect_words(settings, found.effect),
         clusters=clusters,
         corrections=CORRECTIONS,
     )
     return Finding(sentence, bool(clusters))
 
 
-def significant_clusters(found: MapTest) -> list[dict[str, Any]]:
+def map_title(settings: Settings, found: MapTest) -> str:
+    """What was tested, as in "effect against zero"."""
+    if found.effect:
+        tested = f"the {effect_words(settings, found.effect)}" + f" on {found.wave}" * bool(
+            found.wave
+        )
+    elif found.comparison == AGAINST_ZERO:
+        tested = f"{found.wave} against zero"
+    else:
+        tested = f"{found.wave}, {found.comparison.replace(' - ', ' minus ')}"
+    return tested + f", in session {found.session}" * bool(found.session)
+
+
+def significant_clusters(found: MapTest) -> list[Row]:
     """From the largest down."""
     clusters = [] if found.test is None else found.test.clusters.to_dict("records")
     return sorted((c for c in clusters if c["p"] < ALPHA), key=lambda c: -abs(c["mass"]))
 
 
-def is_significant(row: dict[str, Any]) -> bool:
+def is_significant(row: Row) -> bool:
     """After every correction that the row has."""
-    return bool(np.fmax(row["p"], row.get("p_holm", np.nan)) < ALPHA)
+    return bool(np.fmax(row["p"], row["p_holm"]) < ALPHA)
 
 
 def results_text(group: Group) -> str:
@@ -146,29 +194,40 @@ def results_text(group: Group) -> str:
     if not group.settings.statistics.tests:
         return ""
     measures = measure_findings(group)
-    planned = [*(f for m in measures for f in m.planned), *map(map_finding, group.maps)]
+    planned = [finding for measure in measures for finding in measure.planned]
+    planned += [map_finding(group.settings, found) for found in group.maps]
     others = [finding for measure in measures for finding in measure.others]
     blocks = ("".join(f"{finding.sentence}\n" for finding in part) for part in (planned, others))
     return "\n".join(filter(None, blocks))
 
 
-def _rows_of(table: pd.DataFrame, measure: str) -> list[dict[str, Any]]:
+def _rows_of(table: pd.DataFrame, measure: str) -> list[Row]:
     return table[table["measure"] == measure].to_dict("records") if len(table) else []
 
 
-def _summarise(scores: GroupScores) -> dict[str, Any]:
+def _is_pair_of(effect: Row, row: Row) -> bool:
+    expected = effect["effect"], effect["condition"] or effect["effect"], effect["session"]
+    return (row["effect"], row["condition"], row["session"]) == expected
+
+
+def _summarise(scores: GroupScores, *, with_interval: bool) -> Row:
     """A row like those of the tests, with no test. One person has their own interval."""
     values = np.array([person.score.value for person in scores.counted])
     mean, low, high = t_test(values)[:3]
     is_alone = len(scores.people) == len(values) == 1
     if is_alone:
         low, high = scores.counted[0].score.ci_low, scores.counted[0].score.ci_high
-    return {
+    elif not with_interval:
+        low = high = math.nan
+    return dict.fromkeys(("t", "p", "p_holm"), math.nan) | {
         "condition": scores.wave,
         "session": scores.session,
         "comparison": AGAINST_ZERO,
+        "effect": "",
         "unit": scores.unit,
         "n_subjects": len(values),
         "n_trials": scores.counted[0].score.n_trials if is_alone else 0,
-        **{"mean": mean, "ci_low": low, "ci_high": high, "t": np.nan, "p": np.nan},
+        "mean": mean,
+        "ci_low": low,
+        "ci_high": high,
     }

@@ -14,6 +14,7 @@ from .._core.config import VERSION
 from .._core.types import Band, Window
 from .._denoisers import DENOISERS
 from .._estimate.estimator import describe_average, describe_denoiser
+from .._study.effects import ScoreModel
 from .._study.group import Group
 from .._study.results import SubjectResult
 from . import references
@@ -185,11 +186,75 @@ class Everyone:
                     names.append(score.person.subject.title)
         return found
 
+    @property
+    def n_without_value(self) -> dict[str, int]:
+        """For each slope, the trials that lack its column."""
+        names = self.group.settings.slopes
+        return {name: sum(r.slopes[name].n_missing for r in self.results) for name in names}
+
+    def tests_used(self, column: str) -> set[str]:
+        """The values of a column that the tables of tests share, in the tests that were made."""
+        tables = self.group.statistics, self.group.effects
+        return {value for table in tables for value in table[column][table["p"].notna()]}
+
+    @property
+    def has_holm(self) -> bool:
+        tables = self.group.statistics, self.group.effects
+        return any(table["p_holm"].notna().any() for table in tables)
+
+    @property
+    def has_pairs(self) -> bool:
+        table = self.group.statistics
+        n_groups = len({p.group for scores in self.group.scores for p in scores.people} - {None})
+        return n_groups > 2 or bool((table["effect"] != "").any())
+
+    @cached_property
+    def models(self) -> list[str]:
+        """The terms of each kind of model. One that only compares two groups is Welch's test."""
+        described = []
+        for design in (m.design for m in self.group.models if not _is_two_groups(m)):
+            terms = [
+                f"the {kind} factor {name} ({', '.join(levels)})"
+                for kind, factors in (
+                    ("within-person", design.within),
+                    ("between-person", design.between),
+                )
+                for name, levels in factors.items()
+            ]
+            described.append(listed([*terms, *(f"the covariate {n}" for n in design.covariates)]))
+        return list(dict.fromkeys(described))
+
+    @property
+    def left_out_of_models(self) -> dict[str, list[str]]:
+        names: dict[str, dict[str, str]] = {}
+        for model in self.group.models:
+            names.setdefault(model.measure, {}).update(model.left_out)
+        return {measure: list(people) for measure, people in names.items() if people}
+
+    @property
+    def mapped(self) -> list[str]:
+        """The kinds of thing that were tested at all channels and times."""
+        slopes = self.group.settings.slopes
+        kinds = (
+            "effects" if found.effect else "slopes" if found.wave in slopes else "contrasts"
+            for found in self.group.maps
+            if found.test is not None
+        )
+        return list(dict.fromkeys(kinds))
+
+    @property
+    def has_mapped_pairs(self) -> bool:
+        return len({found.comparison for found in self.group.maps if not found.effect}) > 2
+
     def _tally(self, values: Iterable[Hashable]) -> list[tuple[Hashable, str]]:
         return [
             (value, "" if n == len(self.results) else f"in {self.count(n)}")
             for value, n in Counter(values).most_common()
         ]
+
+
+def _is_two_groups(model: ScoreModel) -> bool:
+    return model.only_compares_groups and len(*model.design.between.values()) == 2
 
 
 def _rounded(start: float, stop: float) -> Window:

@@ -18,6 +18,7 @@ from .findings import (
     Finding,
     MeasureFindings,
     map_finding,
+    map_title,
     measure_findings,
     significant_clusters,
     wave_words,
@@ -56,13 +57,14 @@ def make_report(group: Group) -> Report:
     measures = list(_measure_parts(group))
     maps = [
         MapPart(
-            map_finding(found),
-            in_session(found.session, f"{found.wave} against {found.comparison}"),
+            map_finding(group.settings, found),
+            map_title(group.settings, found),
             list(pictures.map_test_pictures(group, found)),
             significant_clusters(found)[: pictures.MAX_CLUSTERS],
         )
         for found in group.maps
     ]
+    slopes = list(pictures.slope_pictures(group))
     butterflies = list(pictures.butterfly_pictures(group))
     quality = tables.quality_table(group)
     page = render(
@@ -71,6 +73,7 @@ def make_report(group: Group) -> Report:
         everyone=Everyone(group),
         cautions=find_cautions(group, quality),
         measures=measures,
+        slopes=slopes,
         maps=maps,
         butterflies=butterflies,
         quality=quality.head(_MOST_ROWS + 1).to_dict("records"),
@@ -80,7 +83,9 @@ def make_report(group: Group) -> Report:
         wave_words=lambda measure, wave: wave_words(group.settings, measure, wave),
     )
     drawn = [picture for part in measures for picture in part.shown + part.of_people]
-    return Report(page, [*drawn, *(p for part in maps for p in part.pictures), *butterflies])
+    return Report(
+        page, [*drawn, *slopes, *(p for part in maps for p in part.pictures), *butterflies]
+    )
 
 
 def _measure_parts(group: Group) -> Iterator[MeasurePart]:
@@ -98,6 +103,7 @@ def _measure_parts(group: Group) -> Iterator[MeasurePart]:
                 else:
                     part.shown += pictures.wave_pictures(drawn)
                     part.of_people += [pictures.people_picture(drawn)] if group.people[1:] else []
+            part.shown += pictures.model_pictures(drawn)
             part.of_people.append(pictures.scores_picture(drawn))
         yield part
 

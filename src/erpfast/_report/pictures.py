@@ -4,22 +4,29 @@ import io
 import warnings
 from base64 import b64encode
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from itertools import islice
 from typing import NamedTuple
 
 import matplotlib
 from matplotlib.figure import Figure
 
-from .._study.group import Group
+from .._core.types import Array
+from .._study.group import Group, in_session
 from .._study.group_scores import AGAINST_ZERO
 from .._study.maps import MapTest
+from .._study.slope_image import SlopeImage
 from .figures import grand_waves, scalp, scores
+from .figures.erp_image import Order, draw_images
+from .figures.interaction import draw_interaction
 from .figures.measured import CONDITIONS, MAX_DRAWN, DrawnMeasure
 from .figures.panels import Margins, lay_out
 from .figures.significance import draw_significance
-from .findings import significant_clusters
+from .findings import map_title, significant_clusters, wave_words
 from .wording import listed, span
 
 MAX_CLUSTERS = 12  # that are listed and mapped, for one test
+_MOST_MODELS = 4  # of one measure
 _MOST_GROUPS = 6  # that get a panel each
 _PIXELS_PER_INCH = 96  # as in CSS
 _IMAGE_DPI = 150  # of the parts that are saved as images
@@ -103,22 +110,61 @@ def butterfly_pictures(group: Group) -> Iterator[Picture]:
             yield _picture(
                 "-".join(filter(None, ["all-channels", session])),
                 caption,
-                lambda f, grand=grand: grand_waves.draw_butterflies(f, grand, group.settings),
+                partial(grand_waves.draw_butterflies, grand=grand, settings=group.settings),
             )
+
+
+def model_pictures(drawn: DrawnMeasure) -> Iterator[Picture]:
+    """An interaction plot for each model that has a within-person factor, or two factors."""
+    models = [
+        model
+        for model in drawn.group.models
+        if model.measure == drawn.name and (model.design.within or len(model.design.between) > 1)
+    ]
+    for model in models[:_MOST_MODELS]:
+        design, wave = model.design, wave_words(drawn.group.settings, drawn.name, model.wave)
+        kind = "within-person intervals (Cousineau–Morey)" if design.within else "intervals"
+        caption = [
+            f"Means{f' of {wave}' * bool(wave)} by {listed([*design.within, *design.between])}",
+            f" in session {model.session}" * bool(model.session),
+            f" (n = {len(model.subjects)}), with 95% {kind}.",
+            f" They are the scores as compared by {model.equalised_by}." * bool(model.equalised_by),
+            " They are not adjusted for covariates." * bool(design.covariates),
+        ]
+        inverted = drawn.group.settings.report.negative_up and model.unit != "ms"
+        y_label = scores.score_label(drawn, model.unit)
+        yield _picture(
+            "-".join(filter(None, [drawn.name, model.wave, model.session, "interaction"])),
+            "".join(caption) + _polarity(drawn.group) * inverted,
+            partial(draw_interaction, model=model, y_label=y_label, inverted=inverted),
+        )
+
+
+def slope_pictures(group: Group) -> Iterator[Picture]:
+    for (session, name), found in islice(group.slope_images.items(), MAX_DRAWN):
+        caption = (
+            f"The slope {in_session(session, name)}: trials at {found.channels} in the order of "
+            f"{found.column} (n = {found.n_people}). Each person's trials are ranked within their "
+            "condition, weighted, and smoothed over neighbouring ranks, and people are averaged."
+        )
+        draw = partial(_draw_slope, found=found, times=group.grands[session].times, group=group)
+        yield _picture("-".join(filter(None, [name, session, "image"])), caption, draw)
 
 
 def map_test_pictures(group: Group, found: MapTest) -> Iterator[Picture]:
     if (test := found.test) is None:
         return
-    groups = [] if found.comparison == AGAINST_ZERO else found.comparison.split(" - ")
-    name = "-".join(filter(None, [found.wave, *groups, found.session]))
+    compared = [] if found.comparison == AGAINST_ZERO else found.comparison.split(" - ")
+    name = "-".join(filter(None, [found.wave, *compared, found.session]))
     count = f"n = {listed(test.settings.n_subjects)}"
-    statistic = "F" if test.settings.statistic == "F" else "t"
-    between = f", for {' minus '.join(groups)}," if groups else ""
-    size = 6.4, min(7, max(1.8, 0.11 * len(test.p)))
+    statistic, title = (
+        "F" if test.settings.statistic == "F" else "t",
+        map_title(group.settings, found),
+    )
+    size = 7.2, min(7, max(1.8, 0.11 * len(test.p)))
     yield _picture(
         f"{name}-everywhere",
-        f"The {statistic} statistic of {found.wave}{between} at every channel and time ({count}).",
+        f"The {statistic} statistic at every channel and time, for {title} ({count}).",
         lambda f: draw_significance(test, lay_out(f, 1, size, Margins(left=1))[0]),
     )
     clusters = significant_clusters(found)[:MAX_CLUSTERS]
@@ -126,8 +172,16 @@ def map_test_pictures(group: Group, found: MapTest) -> Iterator[Picture]:
         f"Each significant cluster: the mean {statistic} over its times, with its channels marked "
         f"({count})."
     )
-    grand = group.grands[found.session]
-    yield from _maps(f"{name}-clusters", caption, scalp.cluster_maps(grand, test, clusters))
+    yield from _maps(f"{name}-clusters", caption, scalp.cluster_maps(found.grand, test, clusters))
+
+
+def _draw_slope(figure: Figure, found: SlopeImage, times: Array, group: Group) -> None:
+    figure.set_size_inches(6.5, 4.6)
+    figure.set_layout_engine("constrained")
+    order = Order(found.column, found.values)
+    images = {found.channels: found.image}
+    draw_images(figure, images, times, found.unit, order, row_name="Trials, low to high")
+    figure.axes[1].yaxis.set_inverted(group.settings.report.negative_up)
 
 
 def _maps(name: str, caption: str, maps: list[scalp.ScalpMap]) -> Iterator[Picture]:

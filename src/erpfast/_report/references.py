@@ -8,7 +8,7 @@ ALDAY = Citation(
     "model can replace baseline correction while lifting its limits. Psychophysiology, 56, e13451.",
 )
 HOLM = Citation(
-    "Holm (1979)",
+    "Holm, 1979",
     "Holm, S. (1979). A simple sequentially rejective multiple test procedure. Scandinavian "
     "Journal of Statistics, 6, 65–70.",
 )
@@ -23,6 +23,11 @@ MARIS = Citation(
     "Maris, E., & Oostenveld, R. (2007). Nonparametric statistical testing of EEG- and MEG-data. "
     "Journal of Neuroscience Methods, 164, 177–190.",
 )
+MILLER = Citation(
+    "Miller et al., 1998",
+    "Miller, J., Patterson, T., & Ulrich, R. (1998). Jackknife-based method for measuring LRP "
+    "onset latency differences. Psychophysiology, 35, 99–115.",
+)
 MNE = Citation("doi:10.5281/zenodo.592483", "MNE-Python. doi:10.5281/zenodo.592483")
 SMITH = Citation(
     "Smith & Nichols, 2009",
@@ -30,4 +35,9 @@ SMITH = Citation(
     "problems of smoothing, threshold dependence and localisation in cluster inference. "
     "NeuroImage, 44, 83–98.",
 )
-ALL = (ALDAY, HOLM, LUCK, MARIS, MNE, SMITH)
+SMULDERS = Citation(
+    "Smulders, 2010",
+    "Smulders, F. T. Y. (2010). Simplifying jackknifing of ERPs and getting more out of it: "
+    "retrieving estimates of participants' latencies. Psychophysiology, 47, 387–392.",
+)
+ALL = (ALDAY, HOLM, LUCK, MARIS, MILLER, MNE, SMITH, SMULDERS)
