@@ -154,6 +154,23 @@ class Everyone:
             for name in names
         }
 
+    @cached_property
+    def bad_channels(self) -> dict[bool, dict[str, list[str]]]:
+        """By whether they were interpolated, and then by person."""
+        found: dict[bool, dict[str, list[str]]] = {}
+        for person in self.group.people:
+            cleaning = person.result.cleaning
+            for name in cleaning.bad_channels:
+                people = found.setdefault(name in cleaning.interpolated, {})
+                people.setdefault(person.subject.title, []).append(name)
+        return found
+
+    @property
+    def uncorrected(self) -> list[str]:
+        """Those whose blinks were sought, and not corrected."""
+        records = ((person.subject.title, person.result.cleaning) for person in self.group.people)
+        return [name for name, done in records if done.eye_signal and done.blink is None]
+
     @property
     def n_plain_means(self) -> int:
         """The conditions that had too few trials for the method."""

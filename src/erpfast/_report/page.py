@@ -65,6 +65,7 @@ def make_report(group: Group) -> Report:
         for found in group.maps
     ]
     slopes = list(pictures.slope_pictures(group))
+    blinks = list(pictures.blink_pictures(group))
     butterflies = list(pictures.butterfly_pictures(group))
     quality = tables.quality_table(group)
     page = render(
@@ -75,6 +76,7 @@ def make_report(group: Group) -> Report:
         measures=measures,
         slopes=slopes,
         maps=maps,
+        blinks=blinks,
         butterflies=butterflies,
         quality=quality.head(_MOST_ROWS + 1).to_dict("records"),
         methods=methods_text(group),
@@ -83,9 +85,8 @@ def make_report(group: Group) -> Report:
         wave_words=lambda measure, wave: wave_words(group.settings, measure, wave),
     )
     drawn = [picture for part in measures for picture in part.shown + part.of_people]
-    return Report(
-        page, [*drawn, *slopes, *(p for part in maps for p in part.pictures), *butterflies]
-    )
+    drawn += [picture for part in maps for picture in part.pictures]
+    return Report(page, [*drawn, *slopes, *blinks, *butterflies])
 
 
 def _measure_parts(group: Group) -> Iterator[MeasurePart]:

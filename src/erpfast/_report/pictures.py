@@ -17,6 +17,7 @@ from .._study.group_scores import AGAINST_ZERO
 from .._study.maps import MapTest
 from .._study.slope_image import SlopeImage
 from .figures import grand_waves, scalp, scores
+from .figures.blinks import draw_blinks
 from .figures.erp_image import Order, draw_images
 from .figures.interaction import draw_interaction
 from .figures.measured import CONDITIONS, MAX_DRAWN, DrawnMeasure
@@ -81,8 +82,7 @@ def wave_pictures(drawn: DrawnMeasure) -> Iterator[Picture]:
 
 def people_picture(drawn: DrawnMeasure) -> Picture:
     people = drawn.group.people
-    shown = people[: grand_waves.MAX_PEOPLE]
-    count = f"the first {len(shown)} of " * (len(shown) < len(people)) + f"n = {len(people)}"
+    count = _first(min(len(people), grand_waves.MAX_PEOPLE), len(people))
     caption = (
         f"Each person's waveforms over the whole epoch, on their own scale ({count}). The upright "
         f"line is time 0, and the measured window is shaded.{_polarity(drawn.group)}"
@@ -112,6 +112,19 @@ def butterfly_pictures(group: Group) -> Iterator[Picture]:
                 caption,
                 partial(grand_waves.draw_butterflies, grand=grand, settings=group.settings),
             )
+
+
+def blink_pictures(group: Group) -> Iterator[Picture]:
+    people = [person for person in group.people if person.result.cleaning.blink is not None]
+    if shown := people[: grand_waves.MAX_PEOPLE]:
+        caption = (
+            f"The blinks of each person who was corrected ({_first(len(shown), len(people))}). The "
+            "head shows a blink's height at each electrode, which should be greatest at the front. "
+            "Beside it is the average blink where it is greatest, over one second, before and "
+            f"after correction.{_polarity(group)}"
+        )
+        negative_up = group.settings.report.negative_up
+        yield _picture("blinks", caption, lambda f: draw_blinks(f, shown, negative_up=negative_up))
 
 
 def model_pictures(drawn: DrawnMeasure) -> Iterator[Picture]:
@@ -195,6 +208,10 @@ def _maps(name: str, caption: str, maps: list[scalp.ScalpMap]) -> Iterator[Pictu
 def _n(counts: Iterable[int]) -> str:
     ordered = sorted(set(counts) - {0} or {0})
     return f"n = {ordered[0]}" + f" to {ordered[-1]}" * (len(ordered) > 1)
+
+
+def _first(n_shown: int, n_all: int) -> str:
+    return f"the first {n_shown} of " * (n_shown < n_all) + f"n = {n_all}"
 
 
 def _polarity(group: Group) -> str:

@@ -12,6 +12,11 @@ HOLM = Citation(
     "Holm, S. (1979). A simple sequentially rejective multiple test procedure. Scandinavian "
     "Journal of Statistics, 6, 65–70.",
 )
+HYVARINEN = Citation(
+    "Hyvärinen, 1999",
+    "Hyvärinen, A. (1999). Fast and robust fixed-point algorithms for independent component "
+    "analysis. IEEE Transactions on Neural Networks, 10, 626–634.",
+)
 LUCK = Citation(
     "Luck et al., 2021",
     "Luck, S. J., Stewart, A. X., Simmons, A. M., & Rhemtulla, M. (2021). Standardized measurement "
@@ -29,6 +34,12 @@ MILLER = Citation(
     "onset latency differences. Psychophysiology, 35, 99–115.",
 )
 MNE = Citation("doi:10.5281/zenodo.592483", "MNE-Python. doi:10.5281/zenodo.592483")
+PERRIN = Citation(
+    "Perrin et al., 1989",
+    "Perrin, F., Pernier, J., Bertrand, O., & Echallier, J. F. (1989). Spherical splines for scalp "
+    "potential and current density mapping. Electroencephalography and Clinical Neurophysiology, "
+    "72, 184–187.",
+)
 SMITH = Citation(
     "Smith & Nichols, 2009",
     "Smith, S. M., & Nichols, T. E. (2009). Threshold-free cluster enhancement: addressing "
@@ -40,4 +51,4 @@ SMULDERS = Citation(
     "Smulders, F. T. Y. (2010). Simplifying jackknifing of ERPs and getting more out of it: "
     "retrieving estimates of participants' latencies. Psychophysiology, 47, 387–392.",
 )
-ALL = (ALDAY, HOLM, LUCK, MARIS, MILLER, MNE, SMITH, SMULDERS)
+ALL = (ALDAY, HOLM, HYVARINEN, LUCK, MARIS, MILLER, MNE, PERRIN, SMITH, SMULDERS)

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from matplotlib.lines import Line2D
 
 _N_COLUMNS = 5
-_CELL_INCHES = (1.85, 1.25)
+CELL_INCHES = (1.85, 1.25)
 _KEY_COLUMNS, _KEY_ROW_INCHES = 4, 0.22
 # The plot's place within its cell, which is 1 wide and 1 high, with y running down.
 _WIDTH, _MIDDLE, _HALF_HEIGHT = 0.92, 0.58, 0.36
@@ -39,13 +39,12 @@ def draw_cells(
     negative_up: bool = False,
     *,
     indent: float = 0,
-) -> tuple[Axes, list[tuple[int, int]]]:
+) -> tuple[Axes, list[tuple[float, int]]]:
     """Each on its own scale, after an indent in cells. Return the cells' top left corners."""
-    n_columns = min(len(cells), _N_COLUMNS) if not indent else min(len(cells), _N_COLUMNS - 1)
-    n_columns = max(n_columns, 3)
-    n_rows = max(1, -(-len(cells) // n_columns))
     step = 1 + indent
-    size = n_columns * step * _CELL_INCHES[0], n_rows * _CELL_INCHES[1]
+    n_columns = int(_N_COLUMNS / step)
+    n_rows = max(1, -(-len(cells) // n_columns))
+    size = n_columns * step * CELL_INCHES[0], n_rows * CELL_INCHES[1]
     top = 0.15 + _KEY_ROW_INCHES * -(-len(key) // _KEY_COLUMNS)
     (ax,) = lay_out(figure, 1, size, Margins(0.05, 0.05, 0.05, top))
     ax.set(xlim=(0, n_columns * step), ylim=(n_rows, 0))
@@ -78,7 +77,7 @@ def draw_cells(
         guides += [[(across[0], middle), (across[-1], middle)], [(zero, high), (zero, low)]]
         shades.append([(start, high), (stop, high), (stop, low), (start, low)])
         title = f"{label(cell.title, 16)}  (±{float(f'{limit:.2g}'):g} {label(unit, 8)})"
-        ax.text(left, top + 0.16, title, fontsize="small")
+        ax.text(left + indent, top + 0.16, title, fontsize="small")
     lines = LineCollection(curves, colors=colours, linewidths=0.9)
     lines.set_rasterized(sum(map(len, curves)) > _MOST_POINTS_AS_LINES)
     ax.add_collection(PolyCollection(shades, facecolors="0.93"), autolim=False)
