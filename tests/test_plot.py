@@ -31,7 +31,7 @@ def test_waveforms_show_the_estimate_the_mean_and_a_band(rng):
     expected = [
         1e6 * erpfast.average(epochs, method, by="event", picks=[1, 2])[name].data.mean(axis=0)
         for name in epochs.event_id
-        for method in ("mean", "tl")
+        for method in ("mean", "adaptive")
     ]
     assert_close(curves(ax, 101), expected)
     band = ax.collections[0].get_paths()[0]

@@ -2,7 +2,10 @@
 
 import base64
 import html
+import json
 import re
+import shutil
+import subprocess
 from xml.etree import ElementTree
 
 import mne
@@ -163,3 +166,57 @@ def test_numbers_as_a_paper_writes_them():
     assert [number(v) for v in (-1.239, 0.01234, 0.0, np.nan)] == ["−1.24", "0.012", "0.00", "–"]
     assert [p_value(p) for p in (0.0009, 0.0326, 1.0)] == ["< .001", "= .033", "= 1.000"]
     assert span((-1e-17, 0.1234)) == "from 0 to 123.4 ms"
+
+
+def test_the_summary_says_each_thing_once(tmp_path):
+    everyone = people(5, events="ab" * 6, channels=["Cz", "Pz"])
+    for epochs in everyone.values():
+        epochs.info["bads"] = ["Cz"]
+    analyse(QUESTION | PLAIN | {"report": {"negative_up": True}}, everyone, output=tmp_path)
+    summary, _, rest = text_of(tmp_path).partition("</section>")
+    assert "The mean amplitude of effect" in summary
+    assert "The mean amplitude of a " not in summary
+    assert summary.count("so P3 was measured without them") == 1
+    assert summary.count("few trials</b> (everyone)") == 1
+    assert "was measured without them" not in rest
+    captions = re.findall("<figcaption>(.*?)</figcaption>", rest)
+    assert len(captions) == 4
+    assert all("n = 5" in caption for caption in captions)
+    assert "Negative is up" in captions[0]
+
+
+# It shows the report in a frame of each width, with every part unfolded, and measures it.
+IN_FRAMES = """<body><script>
+const found = {};
+for (const width of [360, 1200]) {
+  const frame = Object.assign(document.createElement("iframe"), {width, srcdoc: REPORT});
+  frame.onload = () => {
+    const page = frame.contentDocument, root = page.documentElement;
+    page.querySelectorAll("details").forEach(part => part.open = true);
+    found[width] = {
+      overflow: root.scrollWidth - root.clientWidth,
+      scales: [...page.images].map(image => image.naturalWidth && image.width / image.naturalWidth),
+      lost: [...page.links].filter(link => !page.querySelector(link.getAttribute("href"))).length,
+    };
+    document.title = JSON.stringify(found);
+  };
+  document.body.append(frame);
+}
+</script>"""
+
+
+def test_in_a_browser_the_page_fits_and_every_figure_shows(study, tmp_path):
+    names = ("chromium", "chromium-browser", "google-chrome")
+    browser = next(filter(None, map(shutil.which, names)), None)
+    if browser is None:
+        pytest.skip("needs Chromium or Chrome")
+    report = json.dumps((study[0] / "report.html").read_text("utf-8")).replace("<", r"\u003c")
+    (page := tmp_path / "frames.html").write_text(IN_FRAMES.replace("REPORT", report))
+    options = ["--headless", "--no-sandbox", "--disable-gpu", "--disable-background-networking"]
+    command = [browser, *options, f"--user-data-dir={tmp_path}", "--dump-dom", page.as_uri()]
+    shown = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=120, check=True)
+    found = json.loads(re.search("<title>(.*?)</title>", shown.stdout)[1])
+    for width, smallest in (("360", 0.59), ("1200", 0.9)):
+        assert (found[width]["overflow"], found[width]["lost"]) == (0, 0)
+        assert len(found[width]["scales"]) == len(list((study[0] / "figures").iterdir()))
+        assert min(found[width]["scales"]) > smallest

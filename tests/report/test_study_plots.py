@@ -76,3 +76,9 @@ def test_what_cannot_be_drawn(result):
     few, _ = analyse(QUESTION | PLAIN, people(2, channels=["Cz", "Pz"]))
     with pytest.raises(ValueError, match="four or more channels"):
         plot.topography(few, "P3")
+
+
+def test_negative_up(result):
+    assert not plot.grand_average(result, "P3").axes[0].yaxis_inverted()
+    turned, _ = analyse(QUESTION | PLAIN | {"report": {"negative_up": True}}, people(2))
+    assert plot.grand_average(turned, "P3").axes[0].yaxis_inverted()

@@ -13,6 +13,7 @@ from .._study.group import Group, in_session
 from .._study.group_scores import GroupScores
 from . import pictures
 from .cautions import find_cautions
+from .everyone import Everyone
 from .figures.measured import DrawnMeasure
 from .findings import (
     Finding,
@@ -23,7 +24,7 @@ from .findings import (
     significant_clusters,
     wave_words,
 )
-from .methods import Everyone, methods_text
+from .methods import methods_text
 from .pictures import Picture
 from .rendering import render
 
