@@ -61,7 +61,8 @@ def test_the_results_sentences_hold_scipys_numbers(study):
     sentence = (
         "The mean amplitude of effect from 200 to 400 ms over the mean of Cz and Pz was "
         f"{signed(effects.mean())} µV (n = 10), 95% CI [{low}, {high}], "
-        f"t(9) = {signed(test.statistic)}, p < .001, dz = {signed(test.statistic / 10**0.5)}."
+        f"t(9) = {signed(test.statistic)}, p < .001, Holm-corrected p < .001, "
+        f"dz = {signed(test.statistic / 10**0.5)}."
     )
     between = f"Welch t({welch.df:.1f}) = {signed(welch.statistic)}, p = {welch.pvalue:.3f}"
     for text in (text_of(folder), (folder / "results.txt").read_text("utf-8")):
@@ -94,10 +95,11 @@ def test_the_methods_paragraph_and_those_left_out(study):
         "Welch's two-tailed t-test.",
         "Maris, E., & Oostenveld",
         "Luck, S. J.",
+        "Holm, S.",
         "P3 of a, effect: too few trials (2, and min_trials is 3).",
     ]:
         assert fact in text
-    assert "Holm" not in text
+    assert "jackknife" not in text
 
 
 def test_the_tables(study):
