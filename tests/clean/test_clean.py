@@ -54,7 +54,7 @@ def test_a_step_of_ica_equals_numpys(rng, instruction_set):
 def test_ica_recovers_planted_sources(rng):
     mixing = rng.normal(size=(10, 10))
     found = fit_ica((mixing @ rng.laplace(size=(10, 8000))).astype(np.float32))
-    recovered = np.abs(found.filters @ mixing)
+    recovered = np.abs(np.linalg.solve(found.patterns, mixing))
     assert (recovered.max(axis=1) > 0.99 * np.linalg.norm(recovered, axis=1)).all()
 
 

@@ -18,6 +18,8 @@ _QUARTILE_OF_NORMAL = 0.3186  # of its absolute values, which many blinks do not
 _RETURNS = 0.25  # a blink falls by this share of its height on each side, unlike a step
 _AT_RING, _AT_POLES = 0.65, 0.2  # shares of its height: at most, and at least
 _SURELY_OCULAR = 100e-6  # volts. No response of the frontal poles is larger.
+_UNIFORM = (0.5, 1.25)  # the quartiles of a map over the scalp, as shares of its height
+_STEADY = 0.15  # a response's height varies by less than this share of it, unlike a jump's
 _LOCKED_SHARE, _LOCKED_JITTER = 0.6, 0.04  # of an event's trials, and seconds about one latency
 
 
@@ -25,7 +27,7 @@ class Blinks(NamedTuple):
     signal: EyeSignal
     peaks: list[Array]  # samples, for each run
     maps: Array  # (blinks, channels): each one's height on every row of the data
-    heights: Array  # in the eye signal, with its sign
+    are_jumps: Array  # which are vast on all channels alike, and so lie in the reference
 
 
 def find_blinks(runs: Sequence[Stretches], channels: EyeChannels, sfreq: float) -> Blinks | None:
@@ -49,6 +51,14 @@ def looks_ocular(maps: Array, heights: Array, channels: EyeChannels) -> Array:
     return is_ocular
 
 
+def looks_uniform(maps: Array, heights: Array, channels: EyeChannels) -> Array:
+    """Whether each map is much the same everywhere, as when the reference electrode moves."""
+    if not len(channels.far) or not len(channels.ring):
+        return np.zeros(len(maps), bool)
+    low, high = np.quantile(maps[:, channels.scalp] / heights[:, None], [0.25, 0.75], axis=1)
+    return np.asarray((low > _UNIFORM[0]) & (high < _UNIFORM[1]))
+
+
 def _search(
     runs: Sequence[Stretches], signal: EyeSignal, channels: EyeChannels, sfreq: float
 ) -> tuple[Blinks, float]:
@@ -64,7 +74,7 @@ def _search(
     limit = np.quantile(np.abs(every), 0.99)
     sign = -1 if is_eog and np.sum(every.clip(-limit, limit) ** 3) < 0 else 1
 
-    peaks, maps, heights = [], [], []
+    peaks, maps, heights, jumps = [], [], [], []
     threshold, apart = max(_SMALLEST, _STANDS_OUT * noise), round(_APART * sfreq / step)
     for run, grid, fall in zip(runs, grids, falls, strict=True):
         height = sign * fall.mean(axis=0)
@@ -72,13 +82,19 @@ def _search(
         places = places[(sign * fall[:, places]).min(axis=0) > _RETURNS * height[places]]
         run_maps = _maps(run, grid[places], sfreq)
         is_blink = looks_ocular(run_maps, height[places], channels)
+        is_jump = np.zeros_like(is_blink)
         if not is_eog:
-            is_blink &= ~_is_response(run, grid[places], height[places], sfreq)
+            is_jump = ~is_blink & (height[places] > _SURELY_OCULAR)
+            is_jump &= looks_uniform(run_maps, height[places], channels)
+            is_jump &= np.isfinite(run_maps[:, np.r_[channels.scalp, channels.eog]]).all(axis=1)
+            is_response = _is_response(run, grid[places], height[places], is_blink, sfreq)
+            is_blink = (is_blink | is_jump) & ~is_response
+        jumps.append(is_jump[is_blink])
         peaks.append(grid[places[is_blink]])
         maps.append(run_maps[is_blink])
-        heights.append(sign * height[places[is_blink]])
-    blinks = Blinks(signal, peaks, np.concatenate(maps), np.concatenate(heights))
-    return blinks, float(np.abs(blinks.heights).sum() / threshold)
+        heights.append(height[places[is_blink]])
+    blinks = Blinks(signal, peaks, np.concatenate(maps), np.concatenate(jumps))
+    return blinks, float(np.concatenate(heights).sum() / threshold)
 
 
 def _falls(run: Stretches, signal: EyeSignal, grid: Array, sfreq: float) -> Array:
@@ -125,8 +141,13 @@ def _maps(run: Stretches, peaks: Array, sfreq: float) -> Array:
         return level(0) - (level(-_FLANK) + level(_FLANK)) / 2
 
 
-def _is_response(run: Stretches, peaks: Array, heights: Array, sfreq: float) -> Array:
-    """Mark peaks of a brain's size that follow most events of a kind at one latency."""
+def _is_response(
+    run: Stretches, peaks: Array, heights: Array, is_ocular: Array, sfreq: float
+) -> Array:
+    """Mark peaks that follow most events of a kind at one latency, unless they are surely not.
+
+    Blinks can be as punctual, and are then told by their size and their map.
+    """
     is_response = np.zeros(len(peaks), bool)
     if not len(peaks) or not len(run.onsets):
         return is_response
@@ -136,6 +157,10 @@ def _is_response(run: Stretches, peaks: Array, heights: Array, sfreq: float) -> 
         follows = run.events[before] == name
         is_locked = follows & (np.abs(delays - np.median(delays[follows])) <= _LOCKED_JITTER)
         enough = max(FEWEST_BLINKS, _LOCKED_SHARE * np.count_nonzero(run.events == name))
-        if is_locked.sum() >= enough and np.median(heights[is_locked]) < _SURELY_OCULAR:
-            is_response |= is_locked & (heights < 2 * np.median(heights[is_locked]))
+        if is_locked.sum() < enough:
+            continue
+        usual = np.median(heights[is_locked])
+        is_steady = np.median(np.abs(heights[is_locked] - usual)) < _STEADY * usual
+        if usual < _SURELY_OCULAR or (is_steady and is_ocular[is_locked].mean() < 0.5):
+            is_response |= is_locked & (heights < 2 * usual)
     return is_response

@@ -50,6 +50,9 @@ class EyeChannels(NamedTuple):
     poles: Array  # the scalp channels just above the eyes
     ring: Array
     far: Array
+    directions: (
+        Array  # (all channels, 3), from the head's centre. NaN off the scalp, or if unknown.
+    )
     vertical: list[EyeSignal]  # those in which to look for blinks
     sideways: EyeSignal | None
 
@@ -72,9 +75,14 @@ def find_eye_channels(info: mne.Info) -> EyeChannels:
     is_horizontal = np.array([bool(_HORIZONTAL.search(names[row])) for row in eog], bool)
     vertical = [EyeSignal(names[row], np.array([row]), none) for row in eog[~is_horizontal]]
     if len(poles):
-        vertical.append(EyeSignal(", ".join(names[row] for row in poles), poles, far))
+        # Against the back of the head, a blink shows whatever the reference. Against the
+        # reference, it shows too if that electrode moves with it.
+        for behind in [far, none] if len(far) else [none]:
+            vertical.append(EyeSignal(", ".join(names[row] for row in poles), poles, behind))
     sideways = _sideways(names, np.r_[eog, scalp], eog[is_horizontal])
-    return EyeChannels(scalp, eog, poles, ring, far, vertical, sideways)
+    of_all = np.full((len(names), 3), np.nan)
+    of_all[scalp] = directions
+    return EyeChannels(scalp, eog, poles, ring, far, of_all, vertical, sideways)
 
 
 def _directions(info: mne.Info, rows: Array) -> Array:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._core.types import Array
-from .blinks import FEWEST_BLINKS, Blinks, looks_ocular
+from .blinks import FEWEST_BLINKS, Blinks, looks_ocular, looks_uniform
 from .eye_channels import EyeChannels
 from .ica import fit_ica
 from .stretches import Stretches, mask_of, spans_of
@@ -15,7 +15,9 @@ HALF_BLINK = 0.3  # seconds on each side of a peak, in which the rest of a blink
 _EDGE = 0.1  # seconds: the ramp at each end of that, over which the level outside it is taken
 _LIKENESS = 0.3  # a component that correlates this well with the eye signal may be ocular
 _ALIKE = 0.9  # the cosine with the usual blink's map, for a blink to count toward the pattern
-_RIDGE = 0.003  # of each channel's variance
+_CORTEX = 1.5  # the power of the model of the brain, over that of the median channel
+_CORTEX_WIDTH = 1.0  # radians over the scalp, within which its sources correlate
+_BRAIN_IN_EOG, _RIDGE = 0.1, 0.003  # shares of that power: in an EOG channel, and sensor noise
 _FAINTEST = 0.05  # of a blink in the EOG. Less on the scalp means that it was removed already.
 _CHUNK = 4096  # samples that are corrected at once, so that they stay in the cache
 
@@ -59,22 +61,22 @@ def fit_eye_correction(
         return None
     data = windows.reshape(len(rows), -1)
     to_eye = blinks.signal.of(np.eye(n_channels)[:, rows])
-    covariance = (data @ data.T).astype(float)
-
-    filters, patterns = np.empty((0, len(rows))), np.empty((len(rows), 0))
+    patterns = np.empty((len(rows), 0))
     if (components := fit_ica(data)) is not None:
         heights = to_eye @ components.patterns  # the sources have unit variance
-        likeness = np.abs(heights) / np.sqrt(to_eye @ covariance @ to_eye / data.shape[1])
+        likeness = np.abs(heights) / np.std(to_eye.astype(np.float32) @ data)
         maps = _on_all_rows(components.patterns.T, rows, n_channels)
-        is_eye = (likeness >= min(_LIKENESS, likeness.max())) & looks_ocular(
-            maps, heights, channels
-        )
-        ocular = components.settled(is_eye)
-        filters, patterns = ocular.filters, ocular.patterns
+        is_eye = looks_ocular(maps, heights, channels)
+        if np.count_nonzero(blinks.are_jumps) >= FEWEST_BLINKS:
+            is_eye |= looks_uniform(maps, heights, channels)
+        is_eye &= likeness >= min(_LIKENESS, likeness.max())
+        patterns = components.settled(is_eye).patterns
 
-    blink_filter = _least_noisy_filter(windows, pattern)
+    background = _background(windows, channels.directions[rows], is_scalp)
+    filters = _least_noisy_filters(background, patterns)
+    # This filter reads the data as they were, in which the blink is largest against the noise.
+    (blink_filter,) = _least_noisy_filters(background, pattern[:, None])
     rest = pattern - patterns @ (filters @ pattern)
-    # The filter reads the data as they were, in which the blink is largest against the noise.
     return EyeCorrection(
         _on_all_rows(filters, rows, n_channels),
         _on_all_rows(patterns.T * is_scalp, rows, n_channels).T,
@@ -99,18 +101,28 @@ def _usual_pattern(maps: Array) -> Array:
     return maps[is_alike].mean(axis=0)
 
 
-def _least_noisy_filter(windows: Array, pattern: Array) -> Array:
-    """It passes the pattern whole, and the least of all else. Loud windows count less."""
+def _background(windows: Array, directions: Array, is_scalp: Array) -> Array:
+    """The covariance of what a filter should not pass: these data, and any brain's responses.
+
+    A filter that is fitted to the data alone, as ICA's is, can halve or double a weak response
+    whose map the background lacks. So as much again is added of sources all over the cortex.
+    """
     power = np.einsum("cwt,cwt->cw", windows, windows).astype(float)
     usual = np.median(power, axis=1, keepdims=True)
     loudness = np.divide(power, usual, out=np.ones_like(power), where=usual > 0).mean(axis=0)
-    weights = 1 / np.maximum(1, loudness / 2)
-    weighted = (windows * weights.astype(np.float32)[:, None]).reshape(len(windows), -1)
-    covariance = (weighted @ weighted.T).astype(float)
-    variances = np.diag(covariance)
-    ridge = _RIDGE * np.diag(np.where(variances > 0, variances, variances.max()))
-    solved = np.linalg.solve(covariance + ridge, pattern)
-    return solved / (solved @ pattern)
+    weights = np.maximum(1, loudness / 2, dtype=np.float32) ** -0.5  # so that blinks count little
+    weighted = (windows * weights[:, None]).reshape(len(windows), -1)
+    covariance = (weighted @ weighted.T).astype(float) / windows.shape[1]
+
+    cortex = np.nan_to_num(np.exp((directions @ directions.T - 1) / _CORTEX_WIDTH**2))
+    np.fill_diagonal(cortex, np.where(is_scalp, 1, _BRAIN_IN_EOG) + _RIDGE)
+    return covariance + _CORTEX * (np.median(usual[is_scalp]) or power.mean()) * cortex
+
+
+def _least_noisy_filters(background: Array, patterns: Array) -> Array:
+    """Each passes its own pattern whole, none of the others, and the least of the background."""
+    solved = np.linalg.solve(background, patterns)
+    return np.linalg.solve(patterns.T @ solved, solved.T)
 
 
 def _during_blinks(source: Array, run: Stretches, peaks: Array, sfreq: float) -> Array:

@@ -23,13 +23,8 @@ class Components:
     rotation: Array  # (components, principal components)
 
     @property
-    def filters(self) -> Array:
-        """(components, channels). Each gives a source of unit variance."""
-        return self.rotation @ self.whitener
-
-    @property
     def patterns(self) -> Array:
-        """(channels, components). The whitener's rows are orthogonal."""
+        """(channels, components), for sources of unit variance. The whitener's rows are orthogonal."""
         return self.whitener.T / np.square(self.whitener).sum(axis=1) @ self.rotation.T
 
     def settled(self, chosen: Array | slice = slice(None)) -> Self:

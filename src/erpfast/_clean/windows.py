@@ -11,7 +11,7 @@ from .._core.types import Array
 from .stretches import Stretches
 
 _SECONDS = 1.0
-_BAND = (1.0, 30.0)  # Hz: above drift, and under hum and most muscle
+_TOP = 30.0  # Hz, under hum and most muscle
 _RATE = 64.0  # Hz
 _FEWEST_SAMPLES = 8
 
@@ -70,14 +70,12 @@ def _tile(run: Stretches, length: int) -> tuple[Array, Array]:
 
 
 def _band_matrix(length: int, sfreq: float) -> Array:
-    """From a window in volts to its part in the band, without a trend, at the low rate, in µV."""
+    """From a window in volts to its cosines under the top frequency, at the low rate, in µV.
+
+    Only the mean is taken out, since slow noise is what spoils a score.
+    """
     seconds = length / sfreq
     n_new = min(length, max(round(_RATE * seconds), _FEWEST_SAMPLES))
-    lowest = max(1, round(2 * _BAND[0] * seconds))
-    orders = np.arange(
-        lowest, min(max(round(2 * _BAND[1] * seconds), _FEWEST_SAMPLES), n_new - 1) + 1
-    )
+    orders = np.arange(1, min(max(round(2 * _TOP * seconds), _FEWEST_SAMPLES), n_new - 1) + 1)
     old, new = (np.cos(np.pi / n * np.outer(np.arange(n) + 0.5, orders)) for n in (length, n_new))
-    trend = np.linspace(-1, 1, length)
-    old -= np.outer(trend, trend @ old) / (trend @ trend)
     return 2e6 / length * old @ new.T
