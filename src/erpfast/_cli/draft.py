@@ -12,7 +12,7 @@ import mne
 import numpy as np
 import tomli_w
 
-from .._clean.scalp import NOT_SCALP, info_of
+from .._clean.scalp import NOT_SCALP
 from .._core.event_names import default_conditions
 from .._core.flags import Flag, raise_flags
 from .._core.labels import find_name, is_missing, label_name
@@ -22,6 +22,7 @@ from .._mne.info import positions_of
 from .._mne.montage import with_montage
 from .._read.runs import Continuous, Run
 from .._stats.scores import SCORES
+from .._study.channels import info_of
 from .._study.columns import join_tables
 from .._study.group import merge_flags
 from .._study.inventory import table_of
