@@ -25,6 +25,6 @@ class Residuals:
         totals: Array,
         means: Array,
         edges: Array,
-        units: Array,
+        mixing: Array,
         rows: Array,
     ) -> Array: ...

@@ -75,14 +75,15 @@ cdef class Residuals(Job):
 
     cdef object array
     cdef Trials trials, rows_out
-    cdef const Py_ssize_t[::1] members, starts, groups, edges, spans, sketched
+    cdef const Py_ssize_t[::1] members, starts, groups, edges, spans, sketched, channels
     cdef const double[:, :, ::1] centres, amplitudes, knots, totals
-    cdef const double[:, ::1] nuisance
+    cdef const double[:, ::1] nuisance, mixing
     cdef const double[::1] rises, units
     cdef double[:, :, ::1] out, more_out, sketches
     cdef double[:, ::1] power
     cdef const double[:, :, ::1] means
     cdef Pass current
+    cdef Py_ssize_t n_mixed
     cdef bint with_own
 
     def __init__(self, trials, members, starts, centres, amplitudes=None, nuisance=None):
@@ -106,14 +107,14 @@ cdef class Residuals(Job):
         """Return four summaries of the residuals, each channel in its unit.
 
         They are the means over blocks, the squared steps summed at each knot, the values at the
-        sketched samples, and the mean square.
+        sketched samples, and the mean square. Only the sketches have the channels first.
         Blocks differ by one sample at most, and the first is the shortest.
         """
         shape = self.members.shape[0], self.trials.n_channels
         blocks, steps = np.empty((*shape, len(edges) - 1)), np.empty((*shape, len(spans)))
         self.edges, self.spans, self.rises = edges, spans, rises
         self.out, self.more_out, self.units, self.sketched = blocks, steps, units, sketched
-        self.sketches = sketches = np.empty((*shape, len(sketched)))
+        self.sketches = sketches = np.empty((*shape[::-1], len(sketched)))
         self.power = power = np.empty(shape)
         self.start(SPLIT)
         return blocks, steps, sketches, power
@@ -125,14 +126,17 @@ cdef class Residuals(Job):
         self.start(SUM)
         return out
 
-    def weigh(self, knots, spans, rises, totals, means, edges, units, rows):
+    def weigh(self, knots, spans, rises, totals, means, edges, mixing, rows):
         """Fill rows with how far each member moves its group's mean, and return that by block.
 
-        That is (residual - mean) * weight / (total - weight), in each channel's unit.
+        That is (residual - mean) * weight / (total - weight). Each row of `mixing` sums it over
+        the channels, and its zeros cost nothing.
         """
-        blocks = np.empty((self.members.shape[0], self.trials.n_channels, len(edges) - 1))
+        blocks = np.empty((self.members.shape[0], len(mixing), len(edges) - 1))
         self.knots, self.spans, self.rises, self.edges = knots, spans, rises, edges
-        self.totals, self.means, self.units = totals, means, units
+        self.totals, self.means = totals, means
+        self.mixing, self.n_mixed = np.ascontiguousarray(mixing.T), len(mixing)
+        self.channels = np.flatnonzero(mixing.any(axis=0))
         self.rows_out, self.out = view_trials(rows), blocks
         self.start(WEIGH)
         return blocks
@@ -142,17 +146,21 @@ cdef class Residuals(Job):
         cdef Py_ssize_t n_tasks = n_channels if which == SUM else n_members
         cdef double task_ns = (self.trials.n_times + 40.0) * n_members * n_channels / n_tasks
         self.current = which
-        return self.run(n_tasks, task_ns, 3 * (padded(self.trials.n_times) * sizeof(double) + LINE))
+        cdef size_t row_bytes = padded(self.trials.n_times) * sizeof(double) + LINE
+        return self.run(n_tasks, task_ns, (3 + self.n_mixed) * row_bytes)
 
     cdef void work(self, Py_ssize_t task, void* scratch) noexcept nogil:
         cdef size_t row_bytes = padded(self.trials.n_times) * sizeof(double)
         cdef double* spare = <double*>carve(&scratch, row_bytes)
         cdef double* row = <double*>carve(&scratch, row_bytes)
-        cdef double* weights = <double*>scratch
+        cdef double* weights = <double*>carve(&scratch, row_bytes)
         cdef Py_ssize_t member, channel, last = self.members.shape[0] - 1
         cdef Py_ssize_t n_channels = self.trials.n_channels
         cdef const double* own
         cdef const char* ahead
+        if self.current == WEIGH:
+            self.weigh_member(task, spare, row, weights, <double*>scratch)
+            return
         if self.current == SUM:
             for member in range(last + 1):
                 ahead = row_start(&self.trials, self.members[min(member + 1, last)], task)
@@ -164,10 +172,8 @@ cdef class Residuals(Job):
             own = self.read(task, channel, ahead, spare, row)
             if self.current == DESCRIBE:
                 self.describe_row(own, row, &self.out[task, channel, 0])
-            elif self.current == SPLIT:
-                self.split_row(task, channel, row)
             else:
-                self.weigh_row(task, channel, row, weights)
+                self.split_row(task, channel, row)
 
     cdef const double* read(
         self, Py_ssize_t member, Py_ssize_t channel, const char* ahead, double* spare, double* row
@@ -207,8 +213,10 @@ cdef class Residuals(Job):
             row[t] *= per_unit
         fill(row, n, padded(n), 0)
         self.power[member, channel] = dot(row, row, padded(n)) / n
+        cdef double* sketch = &self.sketches[channel, member, 0]
+        cdef const Py_ssize_t* sketched = &self.sketched[0]
         for t in range(self.sketched.shape[0]):
-            self.sketches[member, channel, t] = row[self.sketched[t]]
+            sketch[t] = row[sketched[t]]
         block_means(row, &self.edges[0], self.edges.shape[0] - 1, &self.out[member, channel, 0])
         steps[0] = 0
         for span in range(self.spans.shape[0] - 1):
@@ -248,15 +256,31 @@ cdef class Residuals(Job):
         for t in range(n):
             sums[t] += weights[t] * row[t]
 
-    cdef void weigh_row(
-        self, Py_ssize_t member, Py_ssize_t channel, double* row, double* weights
+    cdef void weigh_member(
+        self, Py_ssize_t member, double* spare, double* row, double* weights, double* mixed
     ) noexcept nogil:
-        cdef Py_ssize_t t, n = self.trials.n_times, group = self.groups[member]
-        cdef const double* totals = &self.totals[group, channel, 0]
-        cdef const double* means = &self.means[group, channel, 0]
-        cdef double per_unit = 1 / self.units[channel]
-        self.interpolate(&self.knots[member, channel, 0], weights)
-        for t in range(n):
-            row[t] = (row[t] - means[t]) * per_unit * weights[t] / (totals[t] - weights[t])
-        write_row(&self.rows_out, member, channel, row)
-        block_means(row, &self.edges[0], self.edges.shape[0] - 1, &self.out[member, channel, 0])
+        cdef Py_ssize_t place, channel, target, t, n = self.trials.n_times
+        cdef Py_ssize_t group = self.groups[member], last = self.channels.shape[0] - 1
+        cdef const double* totals
+        cdef const double* means
+        cdef const char* ahead
+        fill(mixed, 0, self.n_mixed * n, 0)
+        for place in range(last + 1):
+            channel = self.channels[place]
+            ahead = row_start(
+                &self.trials, self.members[member], self.channels[min(place + 1, last)]
+            )
+            self.read(member, channel, ahead, spare, row)
+            self.interpolate(&self.knots[member, channel, 0], weights)
+            totals, means = &self.totals[group, channel, 0], &self.means[group, channel, 0]
+            for t in range(n):
+                row[t] = (row[t] - means[t]) * (weights[t] / (totals[t] - weights[t]))
+            for target in range(self.n_mixed):
+                if self.mixing[channel, target] != 0:
+                    add_scaled(mixed + target * n, row, self.mixing[channel, target], n)
+        for target in range(self.n_mixed):
+            write_row(&self.rows_out, member, target, mixed + target * n)
+            block_means(
+                mixed + target * n, &self.edges[0], self.edges.shape[0] - 1,
+                &self.out[member, target, 0],
+            )

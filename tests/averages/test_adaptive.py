@@ -1,17 +1,20 @@
 import adaptive_twin
 import numpy as np
 import pytest
-from helpers import assert_close, noisy_trials
+from helpers import assert_close, make_epochs, noisy_trials
 from scipy.signal import resample_poly
 
 import erpfast
 from erpfast import adaptive_mean, simulate
+from erpfast._api.inputs import open_data
 from erpfast._averages import AVERAGES
 from erpfast._averages.adaptive import adaptive_means
 from erpfast._averages.bands import running_mean
 from erpfast._core.conditions import Conditions
 from erpfast._denoisers.cosine_bands import Bands
 from erpfast._estimate.averaging import average_conditions
+from erpfast._estimate.estimator import Estimator
+from erpfast._estimate.waveforms import estimate
 
 
 def gain(noises):
@@ -269,3 +272,23 @@ def test_moderate_one_sided_artifacts_harm_no_more_than_a_trimmed_mean_allows(si
     x = simulate.noise((30, 8, 128), 128)
     x[:6] += size
     assert np.sum(adaptive_mean(x) ** 2) < 1.3 * np.sum(erpfast.trim_mean(x) ** 2)
+
+
+@pytest.mark.parametrize("regression", [None, (-0.2, 0)])
+def test_a_few_channels_have_the_errors_that_they_have_among_all(rng, regression):
+    """For 20 channels under an average reference, the deviations are found channel by channel."""
+    epochs = make_epochs(rng, types=["eeg"] * 20, baseline=None if regression else (None, 0))
+    recording, conditions, every, _, _ = open_data(epochs.set_eeg_reference(), "event", None)
+    estimator, few = Estimator.of("adaptive", None, regression), np.array([3, 17])
+    whole, some = (
+        estimate(
+            recording, conditions, estimator, every, with_deviations=True, deviations_of=channels
+        ).deviations
+        for channels in (None, few)
+    )
+    assert (len(whole.channels), len(some.channels)) == (20, 2)
+    for name in ("by_condition", "shared")[: 1 + bool(regression)]:
+        found = (
+            d.constraints.apply(np.array(getattr(d, name)), d.channels, few) for d in (whole, some)
+        )
+        assert_close(*found, 1e-5)

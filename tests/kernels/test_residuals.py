@@ -51,7 +51,7 @@ def test_describe_and_split(make, n_times):
         units, grid.block_edges, grid.spans, grid.rises, grid.sketched
     )
     residuals /= units[:, None]
-    assert_close(sketches, residuals[..., grid.sketched])
+    assert_close(sketches.swapaxes(0, 1), residuals[..., grid.sketched])
     assert_close(power, np.mean(residuals**2, axis=2))
     assert_close(blocks, block_means(residuals, grid.block_edges))
     assert_close(steps, np.diff(residuals) ** 2 @ lines_between_knots(n_times)[:, :-1].T)
@@ -60,18 +60,18 @@ def test_describe_and_split(make, n_times):
 @pytest.mark.parametrize("n_times", LENGTHS)
 def test_sums_and_each_member_left_out(make, rng, n_times):
     (kernel, _, residuals), grid = make(n_times), grid_for(n_times)
-    knots, units = 0.1 + rng.random((7, 3, KNOTS)), 1 + rng.random(3)
+    knots, mixing = 0.1 + rng.random((7, 3, KNOTS)), np.array([[0, 0, 2], [-1, 0, 0.5]])
     weights = knots @ lines_between_knots(n_times)
     weighted, totals = sums(weights * residuals), sums(weights)
     assert_close(kernel.sum(knots, grid.spans, grid.rises), weighted)
     assert_close(kernel.sum(knots[..., :1].copy()), sums(knots[..., :1] * residuals))
 
-    means, rows = weighted / totals, np.empty(residuals.shape)
+    means, rows = weighted / totals, np.empty((7, 2, n_times))
     without = (weighted[GROUPS] - weights * residuals) / (totals[GROUPS] - weights)
     blocks = kernel.weigh(
-        knots, grid.spans, grid.rises, totals, means, grid.block_edges, units, rows
+        knots, grid.spans, grid.rises, totals, means, grid.block_edges, mixing, rows
     )
-    assert_close(rows, (means[GROUPS] - without) / units[:, None], 1e-10)
+    assert_close(rows, mixing @ (means[GROUPS] - without), 1e-10)
     assert_close(blocks, block_means(rows, grid.block_edges))
 
 

@@ -27,10 +27,19 @@ class Averages(NamedTuple):
 
 
 class JointAverage(Protocol):
-    """An average that fits all conditions at once. It learns from the first ``n_teaching``."""
+    """An average that fits all conditions at once. It learns from the first ``n_teaching``.
+
+    With a ``mixing`` of shape (sums, channels), the deviations are those sums over the channels.
+    """
 
     def __call__(
-        self, trials: Array, rows: Sequence[Array], *, n_teaching: int, with_deviations: bool
+        self,
+        trials: Array,
+        rows: Sequence[Array],
+        *,
+        n_teaching: int,
+        with_deviations: bool,
+        mixing: Array | None,
     ) -> Averages: ...
 
 

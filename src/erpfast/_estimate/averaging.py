@@ -19,14 +19,22 @@ class Averaged(NamedTuple):
 
 
 def average_conditions(
-    method: Method, trials: Array, conditions: Conditions, *, with_deviations: bool = False
+    method: Method,
+    trials: Array,
+    conditions: Conditions,
+    *,
+    with_deviations: bool = False,
+    mixing: Array | None = None,
 ) -> Averaged:
+    """With a ``mixing`` of shape (sums, channels), the deviations are those sums."""
     if method.joint is not None:
         try:
-            return Averaged(_average_jointly(method, trials, conditions, with_deviations), {})
+            return Averaged(
+                _average_jointly(method, trials, conditions, with_deviations, mixing), {}
+            )
         except TooFewTrials as error:
             plain = average_conditions(
-                AVERAGES["mean"], trials, conditions, with_deviations=with_deviations
+                AVERAGES["mean"], trials, conditions, with_deviations=with_deviations, mixing=mixing
             )
             return Averaged(plain.averages, dict.fromkeys(range(len(conditions)), str(error)))
 
@@ -41,13 +49,18 @@ def average_conditions(
             waveforms.append(_average_one(used, trials, rows))
         if with_deviations:
             find = used.pseudo_trials or _jackknife
-            deviations.append(find(used.function, trials, rows))
+            found = find(used.function, trials, rows)
+            deviations.append(found if mixing is None else mixing @ found)
     counts = conditions.counts.astype(float)
     return Averaged(Averages(np.array(waveforms), counts, deviations or None), too_few)
 
 
 def _average_jointly(
-    method: Method, trials: Array, conditions: Conditions, with_deviations: bool
+    method: Method,
+    trials: Array,
+    conditions: Conditions,
+    with_deviations: bool,
+    mixing: Array | None,
 ) -> Averages:
     """The fit learns from each trial once, however many conditions it is in."""
     assert method.joint is not None
@@ -57,7 +70,11 @@ def _average_jointly(
     places = [place[rows.tobytes()] for rows in conditions.rows]
     n_teaching = min(len(groups), len(cells))
     waveforms, effective, deviations, shares = method.joint(
-        trials, list(groups.values()), n_teaching=n_teaching, with_deviations=with_deviations
+        trials,
+        list(groups.values()),
+        n_teaching=n_teaching,
+        with_deviations=with_deviations,
+        mixing=mixing,
     )
 
     def pick(arrays: Sequence[Array] | None) -> list[Array] | None:

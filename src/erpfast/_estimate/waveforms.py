@@ -24,6 +24,7 @@ from .estimator import Estimator
 
 # For bad and auxiliary channels, where the chosen average would mix them in or refuse a NaN.
 _CHANNEL_BY_CHANNEL = AVERAGES["tl"]
+_FEW_SUMS = 16  # over all channels. With more, it is quicker to restore the constraints later.
 
 
 class _Fit(NamedTuple):
@@ -42,10 +43,12 @@ def estimate(
     wanted: Array,
     *,
     with_deviations: bool = False,
+    deviations_of: Array | None = None,
     with_checks: bool = True,
 ) -> Estimate:
     """Return the wanted channels, with the values that they have among all channels.
 
+    ``deviations_of`` says that only some of them need deviations, which may save time.
     ``with_checks`` looks for artifacts and bias. Resampling goes without.
     """
     shared = None
@@ -57,15 +60,17 @@ def estimate(
         constraints = Constraints() if estimator.is_plain else recording.constraints
         needed = constraints.channels_needed(wanted)
         main = _main_channels(recording, estimator, needed)
-        fit = _fit(recording, conditions, estimator, main, with_deviations)
+        measured = np.unique(wanted if deviations_of is None else deviations_of)
+        mixing = _mixing_for(measured, main, constraints, estimator) if with_deviations else None
+        fit = _fit(recording, conditions, estimator, main, with_deviations, mixing)
 
-    parts = [(main, fit.averaged.averages)]
+    fitted = fit.averaged.averages
+    is_unmixed = with_deviations and mixing is None
+    parts = [(main, fitted if is_unmixed else fitted._replace(deviations=None))]
     for others, method in _other_channels(recording, estimator.average, np.setdiff1d(needed, main)):
         with collecting_flags():  # the user knows that these channels are bad
             trials = take_channels(recording.trials, others)
-            averaged = average_conditions(
-                method, trials, conditions, with_deviations=with_deviations
-            )
+            averaged = average_conditions(method, trials, conditions, with_deviations=is_unmixed)
         parts.append((others, averaged.averages))
     channels, averages = _join(parts)
 
@@ -73,12 +78,15 @@ def estimate(
     if with_checks:
         flags += diagnose(recording, conditions, estimator.average, fit.unfiltered, main, wanted)
     deviations = None
-    if averages.deviations is not None:
-        in_common = None if shared is None else shared(channels)
+    if found := averages.deviations or fitted.deviations:
         freedom = _degrees_of_freedom(estimator.average, conditions, fit.averaged)
-        deviations = Deviations(
-            channels, tuple(averages.deviations), freedom, constraints, in_common
-        )
+        if mixing is None:
+            in_common = None if shared is None else shared(channels)
+            deviations = Deviations(channels, tuple(found), freedom, constraints, in_common)
+        else:
+            in_common = None if shared is None else mixing @ shared(main)
+            left = constraints.only_baseline()
+            deviations = Deviations(measured, tuple(found), freedom, left, in_common)
     too_few = fit.averaged.too_few
     return Estimate(
         waveforms=constraints.apply(averages.waveforms, channels, wanted),
@@ -114,19 +122,34 @@ def _main_channels(recording: Recording, estimator: Estimator, needed: Array) ->
     return np.intersect1d(usable, needed) if np.isin(needed, usable).any() else usable[:1]
 
 
+def _mixing_for(
+    measured: Array, main: Array, constraints: Constraints, estimator: Estimator
+) -> Array | None:
+    """The measured channels as sums of the main ones, with the reference and projectors restored.
+
+    A joint average finds the deviations of a few such sums far sooner than those of all channels.
+    """
+    is_within = len(measured) and np.isin(constraints.channels_needed(measured), main).all()
+    if estimator.average.joint is None or estimator.denoiser is not None or not is_within:
+        return None
+    mixing = constraints.without_baseline().apply(np.eye(len(main)), main, measured)
+    return mixing if np.count_nonzero(mixing) <= _FEW_SUMS * len(main) else None
+
+
 def _fit(
     recording: Recording,
     conditions: Conditions,
     estimator: Estimator,
     channels: Array,
     with_deviations: bool,
+    mixing: Array | None,
 ) -> _Fit:
     average, denoiser = estimator.average, estimator.denoiser
     trials = take_channels(recording.trials, channels)
     try:
         if denoiser is None:
             averaged = average_conditions(
-                average, trials, conditions, with_deviations=with_deviations
+                average, trials, conditions, with_deviations=with_deviations, mixing=mixing
             )
             return _Fit(averaged, averaged.averages.waveforms, {}, 0)
         gross = find_gross_trials(recording, denoiser, conditions.trials)

@@ -65,9 +65,17 @@ def analyse_subject(task: Task) -> Done:
         regions = [question.region for question in questions.values()]
 
         written = _channels_written(recording.channels)
-        wanted = np.union1d(written, channels_of(regions))
+        measured_channels = channels_of(regions)
+        wanted = np.union1d(written, measured_channels)
         with_errors = n_boot > 0 and bool(questions) and estimator.has_pseudo_trials
-        fit = estimate(recording, conditions, estimator, wanted, with_deviations=with_errors)
+        fit = estimate(
+            recording,
+            conditions,
+            estimator,
+            wanted,
+            with_deviations=with_errors,
+            deviations_of=measured_channels,
+        )
         raise_flags(fit.flags)
         weights = conditions.weights(selection.contrasts)
         waves = _combine(fit, np.searchsorted(wanted, written), weights)

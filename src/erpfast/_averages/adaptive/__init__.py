@@ -72,18 +72,19 @@ def adaptive_means(
     *,
     n_teaching: int,
     with_deviations: bool,
-    is_precise: bool = False,
+    mixing: Array | None = None,
     weights_only: bool = False,
 ) -> Averages:
     """Average each group of rows. The first ``n_teaching`` groups show what ordinary noise is.
 
+    With a ``mixing`` of shape (sums, channels), the deviations are those sums over the channels.
     ``weights_only`` goes without the fall back on the plain mean, and without the mean amplitude.
     """
     data = as_real(trials, "trials")
     members = Members.of(data, rows, n_teaching)
     check_trial_count(members.n_teaching, MIN_TRIALS, "adaptive_mean")
     check_channel_count(data.shape[1], "adaptive_mean")
-    exponents = None
+    exponents = np.zeros((data.shape[1], 1), int)
     fit_to = partial(fit, with_influences=with_deviations, weights_only=weights_only)
     with single_threaded_blas():
         try:
@@ -91,7 +92,9 @@ def adaptive_means(
         except OutOfRange:
             scaled, exponents = _in_range(data, members.rows)
             result = fit_to(Members.of(scaled, rows, n_teaching))
-        deviations = find_deviations(result, is_precise=is_precise) if with_deviations else None
+        mixing = np.eye(data.shape[1]) if mixing is None else mixing
+        in_units = np.ldexp(mixing, exponents.T)
+        deviations = find_deviations(result, in_units) if with_deviations else None
 
     # Trials that agree on their baseline, as they do after its subtraction, keep it.
     baseline = guess_baseline(result.members.trials, members.rows)
@@ -100,10 +103,10 @@ def adaptive_means(
         level = result.gated.centres
         waveforms = level + baseline.apply(waveforms - level, channels, channels)
         if deviations is not None:
-            deviations -= baseline.levels(deviations, channels)
-    if exponents is not None:
+            levels = deviations[..., : len(baseline.baseline)].mean(axis=2, keepdims=True)
+            deviations -= levels * mixing[:, baseline.baselined].any(axis=1)[:, None]
+    if exponents.any():
         waveforms = np.ldexp(waveforms, exponents)
-        deviations = None if deviations is None else np.ldexp(deviations.astype(float), exponents)
     by_group = None if deviations is None else np.split(deviations, members.starts[1:-1])
     shares = np.split(result.shares, members.starts[1:-1])
     return Averages(

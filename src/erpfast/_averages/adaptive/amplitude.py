@@ -14,7 +14,7 @@ from ..._core.arrays import reciprocal
 from ..._core.types import Array
 from . import settings
 from .gate import Gated
-from .members import Members, relative, typical
+from .members import Members, leverage, relative, typical
 
 
 @dataclass(frozen=True)
@@ -53,11 +53,16 @@ def find_amplitude(
     energies = np.einsum("gck,gck->gc", shapes, shapes)
     per_energy = reciprocal(energies.sum(axis=1))
 
-    residuals = values - corrections[groups]
-    products = is_live * members.products(residuals, shapes)
+    # The residuals about the response are never formed: their products follow from the values'.
+    moves = corrections.copy()
+    moves[..., 0] = 0
+    on_shapes, on_moves = members.products(values, np.stack([shapes, moves], axis=3))
+    products = is_live * (on_shapes - np.einsum("gck,gck->gc", moves, shapes)[groups])
+    power = np.einsum("mck,mck->mc", values[..., 1:], values[..., 1:]) - 2 * on_moves
+    power += np.einsum("gck,gck->gc", moves, moves)[groups]
+    levels = values[..., 0] - corrections[groups, :, 0]
     live_energies = is_live * energies[groups]
     sizes = products.sum(axis=1) * reciprocal(live_energies.sum(axis=1))
-    power = np.einsum("mck,mck->mc", residuals[..., 1:], residuals[..., 1:])
     rest = np.abs(power - sizes[:, None] * (2 * products - sizes[:, None] * live_energies))
     # The shape holds noise, which a large trial would otherwise be blamed for.
     noise_left, amplitudes = members.sums(np.square(shares)), 1 + sizes[:, None]
@@ -79,8 +84,8 @@ def find_amplitude(
 
     gauges = shapes * per_energy[:, None, None]
     weighted_sizes = shares * sizes[:, None]
-    shapes[..., 0] = members.sums(weighted_sizes * residuals[..., 0]) * reciprocal(
+    shapes[..., 0] = members.sums(weighted_sizes * levels) * reciprocal(
         members.sums(weighted_sizes * sizes[:, None])
     )
-    influences = (sizes - means[groups]) * weights / (settings.ABOVE_ONE - weights)
+    influences = (sizes - means[groups]) * leverage(weights)
     return Amplitude(shapes, gauges, strengths, strengths * means, influences)

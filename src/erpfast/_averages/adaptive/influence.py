@@ -14,57 +14,71 @@ from ..._core.threads import each_chunk
 from ..._core.types import Array
 from . import settings
 from .fit import Fit, fit_slow_part
+from .members import leverage
 from .settings import ABOVE_ONE
-from .whitening import BandPower, to_cosines
+from .whitening import BandPower
 
-_FLOAT32_RANGE = 1e25  # of a channel's scale, with room for the largest influences
+_FLOAT32_RANGE = 1e25  # of a row's size, with room for the largest influences
 
 
-def find_deviations(fit: Fit, *, is_precise: bool) -> Array:
-    """(members, channels, times): the pseudo-trials less the estimate.
+def find_deviations(fit: Fit, mixing: Array) -> Array:
+    """(members, rows of the mixing, times): sums over channels of the pseudo-trials' deviations.
 
-    An error needs few digits, so they are in float32 if they fit, unless ``is_precise``.
+    An error needs few digits, so they are in float32 if they fit.
     """
     members, grid, gated, nuisance = fit.members, fit.grid, fit.gated, fit.nuisance
-    influences = fit.slow.influences
-    assert influences is not None
-    knots = fit.fast_weights
-    totals = ABOVE_ONE * members.sums(knots) @ grid.interpolation
-    residuals = members.residuals(gated.centres, nuisance.amplitudes, nuisance.waveforms)
-    fits = gated.scale.min() > 1 / _FLOAT32_RANGE and gated.scale.max() < _FLOAT32_RANGE
-    dtype: type[np.floating] = np.float32 if fits and not is_precise else np.float64
-    rows = np.empty((len(members.rows), *members.trials.shape[1:]), dtype)
-    blocks = residuals.weigh(
-        knots, grid.spans, grid.rises, totals, fit.fast_means, grid.block_edges, gated.scale, rows
-    )
     share, plain_shares = fit.fallback.adaptive_share[:, None], fit.fallback.plain_shares
-    feedback = share * _find_feedback(fit)
-    on_plain = (1 - share) * (plain_shares / (ABOVE_ONE - plain_shares))[..., None]
-    on_centre = (gated.shares / (ABOVE_ONE - gated.shares))[..., None]
-    waveforms = np.vstack([grid.cosines, nuisance.waveforms]).astype(dtype)
-    from_blocks = grid.from_blocks.astype(dtype)
+    influences, amplitude = fit.slow.influences, fit.amplitude
+    assert influences is not None
+    scaled_mixing = mixing * gated.scale
+    sizes = np.abs(scaled_mixing).max(axis=1)
+    fits = ((sizes == 0) | ((sizes > 1 / _FLOAT32_RANGE) & (sizes < _FLOAT32_RANGE))).all()
+    dtype: type[np.floating] = np.float32 if fits else np.float64
+
     # The fast band's feedback is taken to be that of the highest slow one.
-    fast_gain = 1 + feedback[:, -1:]
-    on_nuisance = nuisance.amplitudes * nuisance.shares / (ABOVE_ONE - nuisance.shares)
-    on_nuisance /= gated.scale[:, None] * fast_gain
-    factors = (members.counts[members.groups, None] - 1) * gated.scale
+    feedback = share * _find_feedback(fit)
+    rows = np.empty((len(members.rows), len(mixing), members.trials.shape[2]), dtype)
+    blocks = members.residuals(gated.centres, nuisance.amplitudes, nuisance.waveforms).weigh(
+        fit.fast_weights,
+        grid.spans,
+        grid.rises,
+        ABOVE_ONE * members.sums(fit.fast_weights) @ grid.interpolation,
+        fit.fast_means,
+        grid.block_edges,
+        mixing * (1 + feedback[:, -1]),
+        rows,
+    )
+
+    on_centre = leverage(gated.shares)[..., None]
+    on_plain = (1 - share) * leverage(plain_shares)[..., None]
+    on_nuisance = mixing @ (nuisance.amplitudes * leverage(nuisance.shares))
+    # These two undo the bands and the whitening. The channels are mixed first, to save work.
+    from_signals, from_white = grid.to_signals.T * fit.spectra.colour, share * fit.space.backward
+    signal_mixing = scaled_mixing @ from_white
+    if amplitude is not None:
+        signal_gauges = from_white.T @ amplitude.gauges @ from_signals.T
+        mixed_shapes = scaled_mixing @ amplitude.shapes
+    waveforms = np.vstack([grid.cosines, nuisance.waveforms]).astype(dtype)
 
     def join(some: slice) -> None:
-        slow = to_cosines(influences[some].astype(dtype, copy=False), fit.spectra, fit.space, grid)
-        values, groups = fit.spectra.values[some], members.groups[some]
-        slow *= share
-        slow += feedback * on_centre[some] * values
-        slow += on_plain[some] * (values - fit.plain_corrections[groups])
-        if (amplitude := fit.amplitude) is not None:
-            sizes = np.einsum("mck,mck->m", slow, amplitude.gauges[groups])
-            changes = amplitude.strengths[groups] * (amplitude.influences[some] - sizes)
-            slow += changes[:, None, None] * amplitude.shapes[groups]
-        change = slow / fast_gain - blocks[some].astype(dtype, copy=False) @ from_blocks
-        parts = np.concatenate([change, on_nuisance[some]], axis=2, dtype=dtype)
+        """Put the slow part's influence in the place of the one that the fast weights gave."""
+        groups = members.groups[some]
+        unmixed = feedback * on_centre[some]
+        unmixed += on_plain[some]
+        unmixed *= fit.spectra.values[some]
+        unmixed -= on_plain[some] * fit.plain_corrections[groups]
+        slow = scaled_mixing @ unmixed + signal_mixing @ influences[some] @ from_signals
+        if amplitude is not None:
+            moved = np.einsum("mck,mck->m", unmixed, amplitude.gauges[groups])
+            moved += np.einsum("mck,mck->m", influences[some], signal_gauges[groups])
+            changes = amplitude.strengths[groups] * (amplitude.influences[some] - moved)
+            slow += changes[:, None, None] * mixed_shapes[groups]
+        slow -= blocks[some] @ grid.from_blocks
+        parts = np.concatenate([slow, on_nuisance[some]], axis=2, dtype=dtype)
         rows[some] += (parts.reshape(-1, len(waveforms)) @ waveforms).reshape(rows[some].shape)
-        rows[some] *= (factors[some, :, None] * fast_gain).astype(dtype)
+        rows[some] *= (members.counts[groups, None, None] - 1).astype(dtype)
 
-    each_chunk(join, len(rows), rows[0].size)
+    each_chunk(join, len(rows), influences[0].size)
     return rows
 
 
@@ -81,7 +95,7 @@ def _find_feedback(fit: Fit) -> Array:
     for signs in patterns[ranks].T:
         pulls = settings.PROBE_SIZE * signs[:, None] * gated.shares
         move = members.weighted_sums(pulls, spectra.values)
-        again = replace(spectra, values=spectra.values - move[members.groups])
+        again = replace(spectra, values=members.subtract(spectra.values, move))
         power = BandPower.of(again, members, gated, grid, fit.power.usual)
         result = fit_slow_part(again, power, fit.space, members, gated, grid)
         response = move + result.corrections - fit.slow.corrections

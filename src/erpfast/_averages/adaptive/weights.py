@@ -28,7 +28,9 @@ class Weights:
     @property
     def fast(self) -> Array:
         """(members, channels, knots)."""
-        return self.by_band[..., -1:] * self.by_moment * self.shared[:, None, -1]
+        knots = self.by_band[..., -1:] * self.by_moment
+        knots *= self.shared[:, None, -1]
+        return knots
 
     @cached_property
     def overall(self) -> Array:
@@ -61,9 +63,9 @@ def find_weights(
     in_trial = (own * settings.CAP / (own + settings.CAP) @ shares)[..., None]
     locality = settings.OWN_MOMENT_LOCALITY
     evidence = strength(in_trial, teaches, grid.sizes.sum(), settings.OWN_MOMENT_EVIDENCE)
-    by_moment = falling(
-        locality * over_bands + (1 - locality) * in_trial, settings.OWN_MOMENT, evidence
-    )
+    over_bands *= locality
+    over_bands += (1 - locality) * in_trial
+    by_moment = falling(over_bands, settings.OWN_MOMENT, evidence)
 
     # One channel has no others to learn from, and channels that move together count as one.
     over_channels *= (1 - space.freedom**-0.5) / max(1, np.count_nonzero(usual.any(axis=1)))

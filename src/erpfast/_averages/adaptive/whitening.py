@@ -25,7 +25,7 @@ class Spectra:
     values: Array  # (members, channels, cosines): of the residuals, over each channel's scale
     colour: Array  # (cosines,): the amplitude spectrum by which they have been divided
     steps: Array  # (members, channels, knots): the local power of the fast band
-    sketches: Array  # (members, channels, samples): a few samples of the residuals
+    sketches: Array  # (channels, members, samples): a few samples of the residuals
     power: Array  # (members, channels): their mean squares
 
     @classmethod
@@ -134,9 +134,8 @@ def band_signals(spectra: Spectra, power: BandPower, space: Space, grid: Grid) -
 
 
 def to_cosines(signals: Array, spectra: Spectra, space: Space, grid: Grid) -> Array:
-    """Undo `band_signals`, apart from the taming, in the signals' own precision."""
-    from_signals = (grid.to_signals.T * spectra.colour).astype(signals.dtype, copy=False)
-    return space.backward.astype(signals.dtype, copy=False) @ (signals @ from_signals)
+    """Undo `band_signals`, apart from the taming."""
+    return space.backward @ (signals @ (grid.to_signals.T * spectra.colour))
 
 
 def _by_band(spectra: Spectra, factors: Array, grid: Grid, rows: slice) -> Array:
