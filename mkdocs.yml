@@ -16,7 +16,6 @@ nav:
   - Published and measured: papers.md
   - API: api.md
   - Guarantees and limits: guarantees.md
-  - Performance: performance.md
   - Benchmarks: benchmarks.md
   - Contributing: contributing.md
 validation:

@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 from helpers import noisy_trials, run_python
+from numpy.lib.stride_tricks import sliding_window_view
 from threadpoolctl import threadpool_info
 
 import erpfast
@@ -22,7 +23,7 @@ EVERY_KERNEL = """
 import numpy as np, erpfast
 def every_kernel(x):
     gappy = np.where(x > 2 * x.std(), np.nan, x)
-    models = [erpfast.ERPSUB(n_components=2), erpfast.EASA(), erpfast.WaSDe(n_permutations=20),
+    models = [erpfast.ERPSUB(n_components=2), erpfast.EASA(), erpfast.WaSDe(n_permutations=40),
               erpfast.RegularizedSOBI(regularization=0.5, lags=3), erpfast.Wiener()]
     return np.array([
         erpfast.tl_mean(gappy, nan_policy="omit"), erpfast.weighted_mean(x),
@@ -86,7 +87,6 @@ def test_blas_gets_its_threads_back_when_the_first_thread_in_is_not_the_last_out
     ids=["order", "permute", "jointdiag", "subspace", "adaptive"],
 )
 def test_ctrl_c_stops_a_call_that_would_take_minutes(call):
-    """How soon it stops is measured in bench/scaling.py."""
     output = run_python(
         f"""
         import os, signal, threading, numpy as np, scipy.linalg, scipy.fft, pywt, erpfast
@@ -104,13 +104,23 @@ def test_ctrl_c_stops_a_call_that_would_take_minutes(call):
 
 
 @unsanitized
-def test_ten_thousand_calls_leak_nothing():
+def test_calls_leak_nothing():
+    """One object in each round, or 625 bytes, is enough to fail."""
     pytest.importorskip("psutil")
     run_python(
         EVERY_KERNEL
         + """
-import gc, sys, psutil
+import ctypes, gc, sys, psutil
 x = erpfast.simulate.recording(n_trials=8, n_channels=2).trials[..., 60:100].copy()
+class Mallinfo(ctypes.Structure):
+    _fields_ = [("sizes", ctypes.c_size_t * 10)]
+mallinfo = getattr(ctypes.CDLL(None), "mallinfo2", None) if sys.platform == "linux" else None
+def bytes_in_use():
+    if mallinfo is None:
+        return psutil.Process().memory_info().rss
+    mallinfo.restype = Mallinfo
+    sizes = mallinfo().sizes
+    return sizes[4] + sizes[7]  # in blocks of their own, and on the heap
 def state_after(rounds):
     for _ in range(rounds):  # 12 calls, and one that fails
         every_kernel(x)
@@ -121,28 +131,37 @@ def state_after(rounds):
     # CPython's cache of attribute lookups keeps up to 4,096 names alive, and fills by chance.
     (getattr(sys, "_clear_internal_caches", None) or sys._clear_type_cache)()
     gc.collect()
-    process = psutil.Process()
-    counts = sys.getallocatedblocks(), sys.getrefcount(x), process.num_threads()
-    return np.array([process.memory_info().rss, *counts])
-before = state_after(200)
-growth = state_after(800) - before
-assert (growth <= [500_000, 40, 0, 0]).all(), growth
+    counts = sys.getallocatedblocks(), sys.getrefcount(x), psutil.Process().num_threads()
+    return np.array([bytes_in_use(), *counts])
+rounds = 800 if mallinfo is None else 100  # resident memory is a coarser gauge than glibc's own
+before = state_after(rounds // 4)
+growth = state_after(rounds) - before
+print(growth)
+assert (growth <= [625 * rounds, 40, 0, 0]).all(), growth
 """
     )
 
 
 @linux
-def test_an_array_of_over_2_to_the_31_values(tmp_path, rng):
+def test_values_that_lie_over_2_to_the_31_apart(tmp_path, rng):
     """A sparse file, so that it takes neither disk nor memory."""
-    shape = (9, 2**14 + 3, 2**14)
-    x = np.lib.format.open_memmap(tmp_path / "huge.npy", "w+", np.float32, shape)
-    assert x.size > 2**31
-    x[:, -1], x[:, 0] = rng.standard_normal((2, 9, 2**14))
-    result = erpfast.median(x)
-    np.testing.assert_array_equal(result[[0, -1]], np.median(x[:, [0, -1]], axis=0))
-    assert not result[1:-1].any()
-    del x
+    x = np.lib.format.open_memmap(tmp_path / "huge.npy", "w+", np.float32, (9, 2**14 + 3, 2**14))
+    ends = x[:, :: x.shape[1] - 1]
+    assert 8 * ends.strides[0] > 2**31 * x.itemsize
+    ends[:] = rng.standard_normal(ends.shape)
+    np.testing.assert_array_equal(erpfast.median(ends), np.median(ends, axis=0))
+    del x, ends
     (tmp_path / "huge.npy").unlink()
+
+
+def test_an_array_of_over_2_to_the_31_values(rng):
+    """Each channel is the one before it, shifted by a sample, so that it takes little memory."""
+    rows = rng.standard_normal((64, 2**14 + 2**11 + 2), np.float32)
+    x = sliding_window_view(rows, 2**14, axis=1)
+    assert x.size > 2**31
+    expected = sliding_window_view(erpfast.median(rows), 2**14)
+    np.testing.assert_array_equal(expected[-1], np.median(x[:, -1], axis=0))
+    assert np.array_equal(erpfast.median(x), expected)
 
 
 @linux
