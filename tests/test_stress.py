@@ -136,7 +136,6 @@ def state_after(rounds):
 rounds = 800 if mallinfo is None else 100  # resident memory is a coarser gauge than glibc's own
 before = state_after(rounds // 4)
 growth = state_after(rounds) - before
-print(growth)
 assert (growth <= [625 * rounds, 40, 0, 0]).all(), growth
 """
     )
