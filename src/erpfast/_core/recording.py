@@ -47,6 +47,14 @@ class Channels:
 
 
 @dataclass(frozen=True)
+class Past:
+    """What the signal before each trial of a continuous recording tells of its noise."""
+
+    levels: Array  # (trials, channels, bins), of the unfiltered signal
+    predicted: Array  # the noise, in the trials' shape
+
+
+@dataclass(frozen=True)
 class Recording:
     trials: Array  # (trials, channels, times)
     channels: Channels
@@ -57,6 +65,7 @@ class Recording:
     # The trials of every event that the recording defines, also of those that have none left.
     events: Mapping[str, Array] = field(default_factory=dict)
     constraints: Constraints = field(default_factory=Constraints)
+    past: Past | None = None
 
     @classmethod
     def from_array(cls, data: ArrayLike, name: str = "data") -> Recording:

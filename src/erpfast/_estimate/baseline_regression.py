@@ -6,7 +6,7 @@ loses only the noise that its baseline predicts, and the level that all conditio
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -15,11 +15,11 @@ from .._core.arrays import as_real, check_trial_count, reciprocal
 from .._core.conditions import Conditions
 from .._core.constraints import baseline_samples, is_baselined
 from .._core.flags import warn
-from .._core.recording import Recording
+from .._core.recording import Past, Recording
 from .._core.trial_power import TrialPower, typical_power
 from .._core.types import Array, Window
 
-_BIN_ENDS = (0.6, 0.9, 1.0)  # as shares of the baseline: its last samples predict the most
+BIN_ENDS = (0.6, 0.9, 1.0)  # as shares of the baseline: its last samples predict the most
 _RIDGE = 0.02  # of the noise's variance within a trial
 _LOUD = 3  # over the median trial's power. Louder trials fade out of the estimate of the noise.
 _USUAL_LEVEL = 4.5  # in median distances from the common baseline: three SDs of Gaussian noise
@@ -33,9 +33,15 @@ class Regressed(NamedTuple):
     shared: Callable[[Array], Array]
 
 
-def regress_baseline(recording: Recording, conditions: Conditions, window: Window) -> Regressed:
-    samples = _check_window(recording, window)
+def regress_baseline(
+    recording: Recording, conditions: Conditions, window: Window | Literal["past"]
+) -> Regressed:
     check_trial_count(int(conditions.counts.sum()), _FEWEST_TRIALS, "baseline_regression")
+    if recording.past is not None:
+        return _subtract_prediction(recording, recording.past, conditions)
+    if window == "past":
+        raise ValueError('baseline_regression = "past" needs a continuous recording, not epochs.')
+    samples = _check_window(recording, window)
     trials = as_real(recording.trials, "data")
     rows = np.concatenate(conditions.cells)
     # A NaN spoils its own sample only, so rows with NaN are left out of the fit.
@@ -62,6 +68,21 @@ def regress_baseline(recording: Recording, conditions: Conditions, window: Windo
     return Regressed(replace(recording, trials=corrected, constraints=constraints), shared)
 
 
+def _subtract_prediction(recording: Recording, past: Past, conditions: Conditions) -> Regressed:
+    """What is predicted of all trials alike stays in, since earlier responses are part of it."""
+    rows = np.concatenate(conditions.cells)
+    weights = _trial_weights(recording.trials[rows] - median(recording.trials[rows]))
+    common = np.einsum("ci,ict->ct", weights, past.predicted[rows])
+    departures = past.predicted - common.astype(past.predicted.dtype)
+    steps = np.nan_to_num(np.diff(past.levels), posinf=0, neginf=0)
+    _warn_if_conditions_differ(steps, weights, conditions, recording)
+
+    def shared(channels: Array) -> Array:
+        return len(rows) * weights.T[:, channels, None] * departures[np.ix_(rows, channels)]
+
+    return Regressed(replace(recording, trials=recording.trials - departures), shared)
+
+
 def _check_window(recording: Recording, window: Window) -> Array:
     if recording.times is None or recording.sfreq is None:
         raise ValueError(
@@ -70,9 +91,9 @@ def _check_window(recording: Recording, window: Window) -> Array:
         )
     times, given = recording.times, f"baseline_regression=({window[0]:g}, {window[1]:g})"
     samples = baseline_samples(times, recording.sfreq, window)
-    if len(samples) < len(_BIN_ENDS):
+    if len(samples) < len(BIN_ENDS):
         raise ValueError(
-            f"{given} must hold {len(_BIN_ENDS)} samples or more of the epoch, which runs from "
+            f"{given} must hold {len(BIN_ENDS)} samples or more of the epoch, which runs from "
             f"{times[0]:.3g} to {times[-1]:.3g}. Times are in seconds."
         )
     good = recording.channels.good
@@ -108,9 +129,9 @@ def _unusual_offsets(levels: Array, rows: Array) -> Array:
 
 def _bin_matrix(samples: Array, n_times: int) -> Array:
     """(bins, times): each row takes the mean of one stretch of the baseline."""
-    n_bins = len(_BIN_ENDS)
+    n_bins = len(BIN_ENDS)
     latest = len(samples) - np.arange(n_bins)[::-1]  # so that no bin is empty
-    ends = np.minimum(np.round(len(samples) * np.array(_BIN_ENDS)).astype(int), latest)
+    ends = np.minimum(np.round(len(samples) * np.array(BIN_ENDS)).astype(int), latest)
     bins = np.zeros((n_bins, n_times))
     for row, stretch in zip(bins, np.split(samples, ends[:-1]), strict=True):
         row[stretch] = 1 / len(stretch)
@@ -168,6 +189,6 @@ def _warn_if_conditions_differ(
         warn(
             "the conditions differ in the baseline",
             f"The conditions differ in the baseline, most clearly on {name}, as they do with "
-            "overlapping responses or a zero-phase high-pass filter. baseline_regression is then "
-            "biased: leave it out, and subtract the baseline.",
+            "anticipation, overlapping responses or high-passed epochs. baseline_regression is "
+            "then biased: leave it out, and subtract the baseline.",
         )

@@ -6,6 +6,7 @@ import inspect
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Literal
 
 from .._averages import CUSTOM, find_average
 from .._core.checks import check_window
@@ -20,7 +21,7 @@ _NOT_SETTINGS = ("axis", "nan_policy", "keepdims")  # unless they are given
 class Estimator:
     average: Method
     denoiser: Denoiser | None = None
-    baseline_regression: Window | None = None
+    baseline_regression: Window | Literal["past"] | None = None
 
     @classmethod
     def of(
@@ -30,6 +31,11 @@ class Estimator:
         baseline_regression: Window | None = None,
     ) -> Estimator:
         """From the arguments that users give."""
+        if isinstance(baseline_regression, str):
+            raise ValueError(
+                f"baseline_regression must be a window here; got {baseline_regression!r}. Epochs "
+                'have lost their past, so "past" is for studies of continuous recordings.'
+            )
         if baseline_regression is not None:
             baseline_regression = check_window("baseline_regression", baseline_regression)
         model = None if denoiser is None else find_denoiser(denoiser)

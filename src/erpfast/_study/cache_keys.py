@@ -41,7 +41,7 @@ def key_of_files(subject: Subject, settings: Settings, split_types: frozenset[st
 
 def key_of_trials(task: Task, of_files: str | None) -> str | None:
     steps = task.settings.epochs.model_dump(exclude=_AFTER_CUTTING)
-    regression = task.settings.estimate.baseline_regression
+    regression = task.settings.estimate.baseline_regression, task.settings.estimate.unfiltered_bins
     alignment = replace(task.alignment, split_types=frozenset())  # which of_files covers
     return of_files and _digest(of_files, alignment, task.subject.bad_channels, steps, regression)
 

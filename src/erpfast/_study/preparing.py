@@ -3,7 +3,7 @@
 import hashlib
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import mne
@@ -40,6 +40,7 @@ from .cleaning import (
 )
 from .columns import join_tables
 from .inventory import Alignment, same_rate
+from .past import Before, bin_edges, look_before
 from .plan import Subject
 from .runs import OpenedRuns, in_run, run_names
 from .settings import Settings
@@ -97,6 +98,7 @@ class _Trials(NamedTuple):
     stated_baseline: Window | None = None
     band: Band = (None, None)
     left_out: Sequence[str] = ()  # a reason for each trial
+    before: Before | None = None
 
 
 def prepare(
@@ -126,14 +128,17 @@ def prepare(
 
         pieces, times, info = found.pieces, found.times, found.info
         trials = np.concatenate([p.trials for p in pieces]) if pieces[1:] else pieces[0].trials
+        arrays = [trials, *(found.before.arrays if found.before else ())]
         if continuous or any(len(info_of(run)["projs"]) < len(info["projs"]) for run in runs):
-            info = apply_projectors([trials], info, found.cleaning.interpolated)
+            info = apply_projectors(arrays, info, found.cleaning.interpolated)
         if settings.epochs.reference is not None:
-            info = set_reference([trials], info, settings.epochs.reference)
+            info = set_reference(arrays, info, settings.epochs.reference)
         window = found.baseline or found.stated_baseline
         baseline = baseline_samples(times, info["sfreq"], window) if window else np.empty(0, int)
         if found.baseline and (len(baseline) or found.baseline != found.stated_baseline):
             subtract_baseline(trials, times, info["sfreq"], found.baseline)
+            if found.before:
+                subtract_baseline(found.before.made_up.epochs, times, info["sfreq"], found.baseline)
 
         table, lacks_column = join_tables(
             [piece.table for piece in pieces],
@@ -144,7 +149,10 @@ def prepare(
         channels = read_channels(info)
         constraints = holding_constraints(info, trials, channels, baseline)
         events = _join_events(pieces)
-        recording = Recording(trials, channels, times, info["sfreq"], table, events, constraints)
+        past = found.before.as_past(channels.types) if found.before else None
+        recording = Recording(
+            trials, channels, times, info["sfreq"], table, events, constraints, past
+        )
         check_volts(recording, 'State their unit under [data], as in unit = "uV".')
 
     first = info_of(runs[0])
@@ -207,6 +215,8 @@ def _from_continuous(
     info = with_band(changed_info(arranged.info, sfreq=sfreq), band)
     stretches = [signal.as_stretches() for signal in signals]
     info, flat = mark_flat_channels(stretches, info, arranged, settings)
+    edges = bin_edges(settings, band)
+    unfiltered = [] if edges is None else [signal.data.copy() for signal in signals]
     for index, (signal, rows) in enumerate(zip(signals, arranged.rows, strict=True)):
         with in_run(subject, index):
             filter_signal(signal, band, np.flatnonzero(rows != ABSENT))
@@ -230,8 +240,20 @@ def _from_continuous(
         eyes = cleaned.eyes[index].by_trial(starts, times, sfreq, are_epochs=False)
         pieces.append(_Piece(trials, table, events, run.samples[rows], eyes))
         left_out += lost.values()
-    to_subtract = baseline if anchor is None else None
-    return _Trials(pieces, times, info, cleaned.record, to_subtract, None, band, left_out)
+    found = _Trials(
+        pieces, times, info, cleaned.record, None if anchor else baseline, None, band, left_out
+    )
+    if edges is None:
+        return found
+    for index, (signal, data) in enumerate(zip(signals, unfiltered, strict=True)):
+        if cleaned.repair is not None:
+            cleaned.repair.apply(replace(signal, data=data).as_stretches(), index)
+    positions = [s.positions(piece.samples) for s, piece in zip(signals, pieces, strict=True)]
+    before = look_before(signals, unfiltered, positions, times, edges, needed)
+    regression = settings.estimate.baseline_regression
+    return found._replace(
+        before=before, baseline=regression if isinstance(regression, tuple) else baseline
+    )
 
 
 def _from_epochs(

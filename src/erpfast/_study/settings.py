@@ -1,6 +1,7 @@
 """The settings of a study: format 1 of the study file, to which keys are only ever added."""
 
 from collections.abc import Collection, Mapping
+from dataclasses import replace
 from itertools import product
 from typing import Annotated, Literal, Self, TypeVar
 
@@ -238,6 +239,7 @@ class Estimate(Section):
         ]
         | None
     ) = None
+    unfiltered_bins: Switch = True
     bootstraps: Annotated[Count, Field(le=MAX_BOOTSTRAPS)] = 1000
     random_state: Count = 0
 
@@ -274,9 +276,8 @@ class Settings(Section):
 
     @property
     def estimator(self) -> Estimator:
-        regression = self.estimate.baseline_regression
-        window = None if regression == "past" else regression
-        return Estimator.of(self.estimate.method, self.estimate.denoiser, window)
+        estimator = Estimator.of(self.estimate.method, self.estimate.denoiser)
+        return replace(estimator, baseline_regression=self.estimate.baseline_regression)
 
     @property
     def direct_measures(self) -> dict[str, Measure]:

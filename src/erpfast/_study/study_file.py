@@ -39,6 +39,7 @@ _AS_IN_0_2: dict[str, dict[str, object]] = {
     "channels": {"scalp": True, "online_reference": False},
     "clean": {"bad_channels": False, "eyes": False, "rate": False, "flat": False},
     "epochs": {"band": [0, 0], "max_error": False},
+    "estimate": {"unfiltered_bins": False},
     "statistics": {"shuffle_labels": True, "equal_noise": False},
 }
 
