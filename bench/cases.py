@@ -9,13 +9,15 @@ import bottleneck
 import numpy as np
 import peers
 import pywt
-from scipy import stats
+from scipy import signal, stats
 
 import erpfast
+from erpfast import _kernels
 from erpfast._averages import rank_weights
+from erpfast._clean import filtering, resampling
 from erpfast._core.threads import single_threaded_blas
 from erpfast._denoisers import sobi
-from erpfast._denoisers.wavelets import find_filters
+from erpfast._denoisers.wavelets import find_filters, level_lengths
 
 AVERAGES = {
     "trim_mean": lambda n: rank_weights.trimmed(n, 0.2, 0.2),
@@ -85,22 +87,48 @@ def omitting(name, shape):
 
 def weighted(shape):
     x = gaussian(shape)
-    return {"erpfast": partial(erpfast.weighted_mean, x), "numpy": partial(peers.weighted_mean, x)}
+    return {
+        "erpfast": partial(erpfast.weighted_mean, x),
+        "numpy": partial(peers.weighted_mean, x),
+        "np.mean": partial(x.mean, 0),
+    }
 
 
-def adaptive(denoiser, shape):
+def adaptive(shape):
+    x = eeg(shape)
+    return {"erpfast": partial(erpfast.adaptive_mean, x), "np.mean": partial(x.mean, 0)}
+
+
+def wiener(shape):
     x = eeg(shape)
     return {
-        "erpfast": partial(erpfast.average, x, "adaptive", denoiser=denoiser),
-        "scipy trim_mean": partial(stats.trim_mean, x, 0.2),
+        "erpfast": partial(erpfast.average, x, denoiser="wiener"),
+        "adaptive_mean": partial(erpfast.adaptive_mean, x),
     }
+
+
+def round_trip(x):
+    wavelet = pywt.Wavelet(filter_bank=find_filters("bior3.15").tolist())
+    return {"pywt round trip": partial(peers.wavelet_round_trip, x, wavelet, 5)}
+
+
+def wavelet_transform(shape):
+    x, filters, lengths = eeg(shape), find_filters("bior3.15"), level_lengths(shape[2], 32, 5)
+    keep_all = np.zeros((shape[1], 5, 2)), np.ones((shape[1], lengths[1:].sum()), bool)
+    ours = partial(_kernels.wavelets.shrink, x, filters, lengths, *keep_all)
+    return {"erpfast": ours, **round_trip(x)}
+
+
+def denoise_by_wasde(shape):
+    x = eeg(shape)
+    return {"erpfast": partial(erpfast.denoise, x, "wasde"), **round_trip(x)}
 
 
 def wasde(n_permutations, shape):
     x, model = eeg(shape), erpfast.WaSDe(n_permutations=n_permutations)
     wavelet = pywt.Wavelet(filter_bank=find_filters("bior3.15").tolist())
     if n_permutations is None:
-        peer = {"pywt round trip": partial(peers.wavelet_round_trip, x, wavelet, 5)}
+        peer = round_trip(x)
     else:
         peer = {"numpy loop": (partial(peers.wasde_loop, x[:, :2], wavelet, 5), 2 / shape[1])}
     return {"erpfast": lambda: model.fit(x).transform(x), **peer}
@@ -171,6 +199,64 @@ def measure(shape):
     return {"erpfast": ours, "scipy loop": loop}
 
 
+def band_pass(shape):
+    import mne
+
+    x = gaussian(shape)
+    ours = partial(filtering.band_pass, sfreq=250, band=(0.1, 30), rows=np.arange(len(x)))
+    return {
+        "erpfast": lambda: ours(x.copy()),  # which filters in place
+        "mne filter_data": partial(mne.filter.filter_data, x, 250, 0.1, 30, verbose="error"),
+    }
+
+
+def resample(shape):
+    x, times = gaussian(shape), np.arange(shape[2]) / 1000
+    return {
+        "erpfast": partial(resampling.resample_epochs, x, times, times[::4]),
+        "scipy resample_poly": partial(signal.resample_poly, x, 1, 4, axis=2),
+    }
+
+
+def ica_step(shape):
+    white, rotation = gaussian(shape, "float32"), np.eye(shape[0], dtype="float32")
+    chunks = _kernels.unmixing32.in_chunks(white)
+    return {
+        "erpfast": partial(_kernels.unmixing32.step_sums, chunks, rotation),
+        "numpy": partial(peers.ica_step, white, rotation),
+    }
+
+
+def regress(shape):
+    x, column = eeg(shape), gaussian(shape[0])
+    design = np.c_[np.ones(len(x)), column]
+    return {
+        "erpfast": partial(erpfast.regress, x, {"rt": column}),
+        "numpy lstsq": partial(np.linalg.lstsq, design, x.reshape(len(x), -1), rcond=None),
+    }
+
+
+def running_average(shape):
+    x, times = gaussian(shape), np.arange(shape[2]) / 10_000
+
+    def ours():
+        running = erpfast.RunningAverage(times, (0.002, 0.012), n_max=len(x))
+        for block in np.split(x, 20):
+            running.add(block)
+
+    return {"erpfast": ours, "np.mean": partial(x.mean, 0)}
+
+
+def factorial_permutations(shape):
+    """The peer is the test of one sample, whose statistic is simpler."""
+    x, test = gaussian(shape), partial(erpfast.stats.permutation_test, n_permutations=500)
+    design = np.c_[np.ones(len(x)), np.arange(len(x)) % 2, gaussian(len(x))]
+    return {
+        "erpfast": partial(test, x, design=design, contrast=[0, 1, 0]),
+        "erpfast one sample": partial(test, x),
+    }
+
+
 def _cases():
     for shape in USUAL_SHAPES:
         for name in AVERAGES:
@@ -187,8 +273,12 @@ def _cases():
         yield f"{name} (100, 64, 500) 1% NaN", partial(omitting, name, (100, 64, 500))
     for title, case, shape in [
         ("weighted_mean", weighted, (100, 64, 500)),
-        ("adaptive_mean", partial(adaptive, None), (100, 64, 500)),
-        ("adaptive_mean and Wiener", partial(adaptive, "wiener"), (100, 64, 500)),
+        ("adaptive_mean", adaptive, (100, 64, 500)),
+        ("adaptive_mean and Wiener", wiener, (100, 64, 500)),
+        ("trim_mean", partial(ranked, "trim_mean"), (8000, 2, 500)),
+        ("median", partial(ranked, "median"), (8000, 2, 500)),
+        ("Wavelet transform and back", wavelet_transform, (60, 64, 500)),
+        ("denoise by WaSDe", denoise_by_wasde, (60, 64, 500)),
         ("WaSDe, 1000 permutations", partial(wasde, 1000), (60, 64, 512)),
         ("WaSDe, no sampling", partial(wasde, None), (60, 64, 512)),
         ("EASA of the average", easa, (60, 64, 512)),
@@ -197,6 +287,12 @@ def _cases():
         ("SOBI, 20 lags, every λ", sobi_every_lambda, (100, 56, 200)),
         ("SOBI, 20 lags, choosing λ", sobi_default, (100, 56, 200)),
         ("measure, 1000 bootstraps", measure, (100, 64, 256)),
+        ("Band-pass filter", band_pass, (64, 75_000)),
+        ("Resampling", resample, (60, 64, 1000)),
+        ("A step of ICA", ica_step, (32, 30_000)),
+        ("regress", regress, (200, 64, 256)),
+        ("RunningAverage", running_average, (1000, 1, 155)),
+        ("permutation_test with a design", factorial_permutations, (30, 32, 100)),
     ]:
         yield f"{title} {shape}", partial(case, shape)
 

@@ -1,139 +1,118 @@
-"""Print the averages' speed beside the limits that the project sets for it.
+"""Write the kernels' speed to docs/benchmarks.md, and exit with 1 if one misses its floor.
 
 Each figure is a ratio of best times, taken in turns on two threads.
-Set ERPFAST_SIMD=avx2 to hold a wider CPU to AVX2.
 """
 
 import argparse
-import re
+import sys
 import time
-import timeit
-from functools import partial
+import warnings
 from typing import NamedTuple
 
+import mne
 import numpy as np
-from cases import eeg, gaussian
-from scipy import stats
-from tables import print_table
+from cases import CASES
+from tables import markdown_table, processor, write_section
 from threadpoolctl import threadpool_limits
 
-import erpfast
-from erpfast._averages.jackknife import rank_pseudo_trials
-
-SECONDS = 1.0  # for one ratio
-SWEEP = range(60, 131)
-SWEEPS = 5  # a slow spell of the machine then does not pass for a slow size
+from erpfast import _kernels
 
 
-class Figure(NamedTuple):
-    name: str
-    value: float
-    floor: float | None
-    goal: float | None = None
-    higher_is_better: bool = False
-
-    @property
-    def misses(self):
-        if self.floor is None:
-            return False
-        return self.value < self.floor if self.higher_is_better else self.value > self.floor
+class Row(NamedTuple):
+    case: str
+    peer: str
+    floor: float = np.inf  # the most that our time may be, over the peer's
 
 
-def best_times(*functions, seconds=SECONDS, repeats=3):
-    """Each function runs a few times in a row, so that it finds its own data in the cache."""
-    best, stop = np.full(len(functions), np.inf), time.perf_counter() + seconds
-    while time.perf_counter() < stop:
-        for index, function in enumerate(functions):
-            for _ in range(repeats):
-                start = time.perf_counter()
-                function()
-                best[index] = min(best[index], time.perf_counter() - start)
-    return best
+SAME_JOB = [
+    Row("trim_mean (100, 64, 500)", "scipy trim_mean", 1 / 25),
+    Row("tl_mean (100, 64, 500)", "scipy trim_mean", 1 / 25),
+    Row("tl_mean (100, 64, 500)", "numpy tiles"),
+    Row("median (100, 64, 500)", "bottleneck"),
+    Row("tl_mean (100000,) axis=0 float32", "numpy tiles"),
+    Row("weighted_mean (100, 64, 500)", "numpy"),
+    Row("Wavelet transform and back (60, 64, 500)", "pywt round trip"),
+    Row("EASA of the average (60, 64, 512)", "numpy"),
+    Row("ERPSUB, k fixed (350, 64, 500)", "meegkit dss1"),
+    Row("measure, 1000 bootstraps (100, 64, 256)", "scipy loop"),
+    Row("Band-pass filter (64, 75000)", "mne filter_data"),
+    Row("Resampling (60, 64, 1000)", "scipy resample_poly"),
+]
+SIMPLER_JOB = [
+    Row("tl_mean (100, 64, 500)", "np.mean"),
+    Row("weighted_mean (100, 64, 500)", "np.mean", 2),
+    Row("trim_mean (8000, 2, 500)", "np.mean", 3.5),
+    Row("median (8000, 2, 500)", "np.mean", 3.5),
+    Row("adaptive_mean (100, 64, 500)", "np.mean", 18),
+    Row("adaptive_mean and Wiener (100, 64, 500)", "adaptive_mean", 3),
+    Row("denoise by WaSDe (60, 64, 500)", "pywt round trip", 3),
+]
+INTRODUCTION = """
+From `python bench/floors.py`, on {processor}. Each figure is a ratio of best times, taken in turns.
+Shapes are trials, channels and samples, in float64. The peers may use both cores, though few can.
+
+**How many times as fast as a peer.** "numpy" is the best NumPy that we can write, and "numpy tiles"
+sorts transposed tiles that fit the cache.
+
+{same}
+**How many times as long as a simpler job.** PyWavelets' round trip is one transform and its
+inverse, with 32 taps. WaSDe also draws 1,000 permutations for each channel, level and fold.
+
+{simpler}
+"""
 
 
-def ratio(first, second):
-    return np.divide(*best_times(first, second))
+def relative_times(row, builds, seconds):
+    """Our time over the peer's, for each build."""
+    contenders = CASES[row.case]()
+    best, stop, n_turns = np.full((len(builds), 2), np.inf), time.perf_counter() + seconds, 0
+    while time.perf_counter() < stop or n_turns < 2:
+        for index, build in enumerate(builds):
+            _kernels.instruction_set = build
+            times = [best_time(contenders[name]) for name in ("erpfast", row.peer)]
+            best[index] = np.minimum(best[index], times)
+        n_turns += 1
+    return best[:, 0] / best[:, 1]
 
 
-def adaptive():
-    for n_trials in (100, 350):
-        x = eeg((n_trials, 64, 500))
-        value = ratio(partial(erpfast.adaptive_mean, x), partial(x.mean, 0))
-        yield Figure(f"adaptive_mean over np.mean, {x.shape}", value, 25, 10)
+def best_time(function):
+    """A quick function runs several times in a row, so that it finds its data in the cache."""
+    times = []
+    while sum(times) < 0.1:
+        start = time.perf_counter()
+        function()
+        times.append(time.perf_counter() - start)
+    return min(times)
 
 
-def selection():
-    many, fewer = gaussian((8000, 2, 500)), gaussian((800, 2, 500))
-    for average in (erpfast.trim_mean, erpfast.median):
-        name, ours = average.__name__, partial(average, many)
-        yield Figure(
-            f"{name} over np.mean, {many.shape}", ratio(ours, partial(many.mean, 0)), 3.5, 2
-        )
-        yield Figure(f"{name}, 8,000 trials over 800", ratio(ours, partial(average, fewer)), 15)
-
-
-def sorting():
-    averages = (erpfast.tl_mean, erpfast.tanh_mean)
-    trials, times = gaussian((max(SWEEP), 64, 500)), []
-    for n in list(SWEEP) * SWEEPS:
-        x = trials[:n]
-        scipy = timeit.timeit(partial(stats.trim_mean, x, 0.2), number=1)
-        quick = best_times(partial(x.mean, 0), *(partial(f, x) for f in averages), seconds=0.05)
-        times.append([scipy, *quick])
-    scipy, plain, *ours = np.reshape(times, (SWEEPS, len(SWEEP), -1)).min(axis=0).T
-    for average, own in zip(averages, ours, strict=True):
-        name, worst = average.__name__, np.argmin(scipy / own)
-        title = f"SciPy's trim_mean over {name}, least from 60 to 130 trials (at {SWEEP[worst]})"
-        yield Figure(title, (scipy / own)[worst], 25, higher_is_better=True)
-        yield Figure("The same, median of those sizes", np.median(scipy / own), None)
-        yield Figure(f"{name} over np.mean, median of those sizes", np.median(own / plain), None, 1)
-
-
-def weighted():
-    x = gaussian((100, 64, 500))
-    value = ratio(partial(erpfast.weighted_mean, x), partial(x.mean, 0))
-    yield Figure(f"weighted_mean over np.mean, {x.shape}", value, 2, 1.3)
-
-
-def easa():
-    short, long = (erpfast.simulate.noise((60, 64, n_times), 500) for n_times in (256, 2560))
-    for window, title in [(None, "default window"), (26, "window held at 26")]:
-        average = partial(erpfast.average, method="mean", denoiser=erpfast.EASA(window=window))
-        value = ratio(partial(average, long), partial(average, short))
-        yield Figure(f"EASA of the average, 2,560 samples over 256, {title}", value, 15)
-
-    # The least that the default window needs: two half-sized eigenproblems for each channel.
-    half = gaussian((2 * 64, 128, 128))
-    half += half.swapaxes(1, 2).copy()
-    whole = partial(erpfast.average, short, "mean", denoiser="easa")
-    with threadpool_limits(1):
-        value = ratio(partial(np.linalg.eigh, half), whole)
-    yield Figure("Its eigenvectors alone at 2,560 samples, over all of it at 256", value, None)
-
-
-def pseudo_trials():
-    x, labels = gaussian((200, 64, 256)), np.random.default_rng(0).permutation(200) % 2
-
-    def both_conditions():
-        return [rank_pseudo_trials(erpfast.tl_mean, x, labels == label) for label in (0, 1)]
-
-    value = ratio(both_conditions, partial(erpfast.tl_mean, x))
-    yield Figure(f"Pseudo-trials of two conditions over tl_mean, {x.shape}", value, None, 2)
+def table(ratios, builds):
+    rows = (
+        [row.case, row.peer, *(f"{x:.{int(x < 10)}f}" for x in values)]
+        for row, values in ratios.items()
+    )
+    names = [build.upper().replace("512", "-512") for build in builds]
+    return markdown_table(["Job", "Beside", *names], rows)
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("-k", default="", metavar="REGEX", help="only the groups that match")
-    pattern = parser.parse_args().k
-    groups = (adaptive, selection, sorting, weighted, easa, pseudo_trials)
+    parser.add_argument("--seconds", type=float, default=1.5, help="for each row")
+    seconds = parser.parse_args().seconds
+    mne.set_log_level("ERROR")
+    warnings.simplefilter("ignore")
+    builds, machine = _kernels.runtime.instruction_sets()[::-1][:2], processor()
     with threadpool_limits(2):
-        figures = [f for group in groups if re.search(pattern, group.__name__) for f in group()]
-    rows = (
-        [f.name, f.value, f.floor or "", f.goal or "", "MISSED" if f.misses else ""]
-        for f in figures
+        ratios = {row: relative_times(row, builds, seconds) for row in SAME_JOB + SIMPLER_JOB}
+    same = table({row: 1 / ratios[row] for row in SAME_JOB}, builds)
+    simpler = table({row: ratios[row] for row in SIMPLER_JOB}, builds)
+    write_section(
+        "Kernels: speed", INTRODUCTION.format(processor=machine, same=same, simpler=simpler)
     )
-    print_table(["Figure", "Measured", "Floor", "Goal", ""], rows)
+    missed = [row for row, values in ratios.items() if values[0] > row.floor]
+    for row in missed:
+        print(f"MISSED: {row.case} takes over {row.floor:g} times as long as {row.peer}")
+    return int(bool(missed))
 
 
 if __name__ == "__main__":
-    main()
+    sys.exit(main())

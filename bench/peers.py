@@ -80,3 +80,8 @@ def bootstrap_loop(region, window, baseline, n_boot=1000):
         wave = stats.trim_mean(needed[rng.integers(len(needed), size=len(needed))], 0.2).mean(0)
         scores.append(wave[n_baseline:].mean() - wave[:n_baseline].mean())
     return np.std(scores, ddof=1)
+
+
+def ica_step(white, rotation):
+    bent = np.tanh(rotation @ white)
+    return bent @ white.T, np.einsum("ij,ij->i", bent, bent)

@@ -12,8 +12,7 @@ from functools import partial
 
 import numpy as np
 import studies
-from scipy import stats
-from tables import print_table
+from tables import markdown_table
 
 import erpfast
 
@@ -58,28 +57,31 @@ def judge(difference, study, people, n_splits):
     return effect, variance**0.5 / kept, kept
 
 
+def table(folder, n_splits, methods=("adaptive", "tl", "weighted", "mean")):
+    """Each cell is a score and its error. The gain is that of the first method."""
+
+    def row(name, study, people):
+        of = partial(judge, study=study, people=people, n_splits=n_splits)
+        rules = itertools.product(LIMITS, (False, True))
+        by_rule = {rule: of(partial(rejected, *rule)) for rule in rules}
+        best = min(by_rule, key=lambda rule: by_rule[rule][1])
+        results = [by_rule[best], *(of(partial(averaged, method)) for method in methods)]
+        cells = [f"{effect:,.1f} / {error:,.2f}" for effect, error, _ in results]
+        gain = float((results[0][1] / results[1][1]) ** 2)
+        return [name, len(people), f"{best[0]} µV", *cells, gain, float(results[1][2])]
+
+    header = ["Study", "People", "Best limit", "After rejection", *methods]
+    header += [f"Gain of {methods[0]}", "Kept"]
+    return markdown_table(header, itertools.starmap(row, studies.load(folder)))
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--method", nargs="+", default=["mean", "tl", "weighted", "adaptive"])
+    parser.add_argument("--method", nargs="+", default=["adaptive", "tl", "weighted", "mean"])
     parser.add_argument("--splits", type=int, default=150)
     arguments = studies.parse_arguments(parser)
     warnings.simplefilter("ignore", RuntimeWarning)
-
-    rows, gains = [], []
-    for name, study, people in studies.load(arguments.folder):
-        of = partial(judge, study=study, people=people, n_splits=arguments.splits)
-        rules = {
-            rule: of(partial(rejected, *rule)) for rule in itertools.product(LIMITS, (False, True))
-        }
-        limit, everywhere = min(rules, key=lambda rule: rules[rule][1])
-        usual = f"rejection at {limit} µV, {'any' if everywhere else 'that'} channel"
-        results = {usual: rules[limit, everywhere]}
-        results |= {method: of(partial(averaged, method)) for method in arguments.method}
-        gains.append([(results[usual][1] / error) ** 2 for _, error, _ in results.values()])
-        for (method, result), gain in zip(results.items(), gains[-1], strict=True):
-            rows.append([f"{name}, {len(people)} people", method, *map(float, (*result, gain))])
-    print_table(["Study", "Method", "Effect, µV", "Error, µV", "Kept", "Gain"], rows)
-    print_table(["Gain, as the geometric mean", *arguments.method], [["", *stats.gmean(gains)[1:]]])
+    print(table(arguments.folder, arguments.splits, arguments.method))
 
 
 if __name__ == "__main__":

@@ -1,4 +1,8 @@
-"""Timings by pytest-benchmark. Run them through speed.py, which turns them into ratios."""
+"""Timings by pytest-benchmark, of every kernel in cases.py.
+
+`python bench/speed.py --save before.json` turns them into ratios to the peers, and
+`--against before.json` then finds regressions.
+"""
 
 import time
 
