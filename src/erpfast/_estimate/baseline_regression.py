@@ -76,6 +76,7 @@ def _subtract_prediction(recording: Recording, past: Past, conditions: Condition
     departures = past.predicted - common.astype(past.predicted.dtype)
     steps = np.nan_to_num(np.diff(past.levels), posinf=0, neginf=0)
     _warn_if_conditions_differ(steps, weights, conditions, recording)
+    _warn_if_order_tells(conditions)
 
     def shared(channels: Array) -> Array:
         return len(rows) * weights.T[:, channels, None] * departures[np.ix_(rows, channels)]
@@ -191,4 +192,23 @@ def _warn_if_conditions_differ(
             f"The conditions differ in the baseline, most clearly on {name}, as they do with "
             "anticipation, overlapping responses or high-passed epochs. baseline_regression is "
             "then biased: leave it out, and subtract the baseline.",
+        )
+
+
+def _warn_if_order_tells(conditions: Conditions) -> None:
+    """A chi-squared test of whether each trial's condition depends on the one before."""
+    from scipy.special import chdtrc
+
+    cells, n_cells = conditions.cells, len(conditions.cells)
+    if conditions.is_bootstrap or n_cells < 2 or n_cells**2 > len(conditions.trials):
+        return
+    order = np.repeat(np.arange(n_cells), list(map(len, cells)))[np.argsort(np.concatenate(cells))]
+    pairs = np.bincount(order[:-1] * n_cells + order[1:], minlength=n_cells**2).reshape(n_cells, -1)
+    expected = np.outer(pairs.sum(axis=1), pairs.sum(axis=0)) / pairs.sum()
+    statistic = ((pairs - expected) ** 2 * reciprocal(expected)).sum()
+    if chdtrc((n_cells - 1) ** 2, statistic) < _FALSE_ALARMS:
+        warn(
+            "the order of the conditions is not random",
+            "The order of the conditions is not random, so baseline_regression may take part of "
+            "the response to one trial for noise in the next. See the shift that it made.",
         )

@@ -24,7 +24,7 @@ class Examples(NamedTuple):
 
 
 def predict_noise(made_up: Examples, levels: Array, folds: Array, kinds: Array) -> Array:
-    """(trials, channels, times), for trials with these levels. ``kinds`` are the channels' types."""
+    """(trials, channels, times), for trials with these levels. ``kinds`` are channel types."""
     predicted = np.zeros((*levels.shape[:2], made_up.epochs.shape[2]), made_up.epochs.dtype)
     with single_threaded_blas():
         for kind in np.unique(kinds):

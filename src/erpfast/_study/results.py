@@ -48,6 +48,7 @@ class SubjectResult:
     measured: Mapping[str, Mapping[str, Measured]]  # by measure, and then by wave
     slopes: Mapping[str, SlopeResult]
     trials: Mapping[str, Array]  # its rows of trials.csv, by column
+    shifts: Mapping[str, Mapping[str, float]]  # by baseline regression, of the mean amplitudes
     history: History
     cleaning: Cleaning
     description: str  # the method, its settings and the version

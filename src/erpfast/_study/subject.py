@@ -20,6 +20,7 @@ from .._estimate.estimator import Estimator
 from .._estimate.regions import channels_of, find_region_waves
 from .._estimate.waveforms import estimate
 from .._mne.quiet import quiet_mne
+from .baseline_shift import find_shifts
 from .inventory import Alignment
 from .measuring import place_measures, take_measures
 from .plan import Subject
@@ -82,6 +83,7 @@ def analyse_subject(task: Task) -> Done:
 
         found = find_region_waves(recording, conditions, estimator, fit, regions, n_boot, rng)
         measured = take_measures(settings, questions, found, fit, weights, selection.lacking, rng)
+        shifts = find_shifts(recording, conditions, estimator, questions, weights, measured)
         quality = assess_quality(prepared, selection, fit)
 
         single = _with_baseline_regressed(recording, conditions, estimator)
@@ -94,16 +96,15 @@ def analyse_subject(task: Task) -> Done:
             warn("names in ASCII", f"FIF files take channel names in ASCII only: {spellings}.")
 
     assert recording.times is not None
-    baseline = recording.times[recording.constraints.baseline].tolist()
+    baseline = recording.times[single.constraints.baseline].tolist()
     result = SubjectResult(
         info=info,
         times=recording.times,
-        baseline=(baseline[0], baseline[-1])
-        if baseline and not estimator.baseline_regression
-        else None,
+        baseline=(baseline[0], baseline[-1]) if baseline else None,
         waves=waves | slopes.waves,
         quality=quality,
         measured={name: found | slopes.measured[name] for name, found in measured.items()},
+        shifts=shifts,
         slopes=slopes.results,
         trials=trials,
         history=prepared.history,
