@@ -161,6 +161,28 @@ def test_whole_and_cut_short(tmp_path, write, name):
         fails(path, "truncated|damaged")
 
 
+def test_persyst_and_nicolet_keep_their_samples_in_a_second_file(tmp_path):
+    comments = "".join(f"{at / SFREQ},0,0,100,{name}\n" for at, name in STIMULI)
+    (tmp_path / "x.lay").write_text(
+        "[FileInfo]\nFile=x.dat\nSamplingRate=100\nCalibration=1\nWaveformCount=2\nDataType=0\n"
+        "[Patient]\nBirthDate=-\nTestDate=2021.02.01\nTestTime=09:30:00\n"
+        f"[ChannelMap]\nC3=1\nC4=2\n[Comments]\n{comments}"
+    )
+    (tmp_path / "x.head").write_text(
+        "start_ts=2021-02-01 09:30:00.000\nnum_samples=2000\nsample_freq=100\n"
+        "conversion_factor=1\nnum_channels=3\nelec_names=[C3,C4,Trigger]\n"
+    )
+    recordings = [
+        ("x.lay", "x.dat", SIGNAL, STIMULI),
+        ("x.data", "x.data", np.vstack([SIGNAL, trigger_line(CODES)]), CODES),
+    ]
+    for name, data_name, signal, events in recordings:
+        (tmp_path / data_name).write_bytes(content := signal.T.astype("<i2").tobytes())
+        assert_cut_at(cut(tmp_path / name), events)
+        (tmp_path / data_name).write_bytes(content[:-501])
+        fails(tmp_path / name, "truncated")
+
+
 def test_nihon_kohdens_eeg_file_is_not_brainvisions(tmp_path):
     version, block, start = b"EEG-1100A V01.00", 0x400, 0x17FE
     fields = {0: version, 0x81: version, 0x91: struct.pack("<BI", 1, block)}

@@ -84,3 +84,12 @@ def test_a_response_locked_study_with_logs_equals_an_mne_script(tmp_path, rng):
             ours, theirs = measures.loc[subject, condition], trials.query(query)["value"]
             assert ours["n_trials"] == len(theirs)
             assert ours["value"] == pytest.approx(theirs.mean(), abs=1e-3)
+
+
+def test_a_log_that_lacks_a_row_is_named_without_its_date(tmp_path, rng):
+    write_run(tmp_path / "01", rng)
+    pd.read_csv(tmp_path / "01.csv")[1:].to_csv(tmp_path / "01_2021-02-01.csv")
+    data = {"files": f"{tmp_path}/{{subject}}.vhdr", "log": f"{tmp_path}/{{subject}}_*.csv"}
+    plan = {"data": data | {"log_events": ["S  1"]}, "epochs": {"window": [-0.3, 0.3]}}
+    with pytest.raises(ValueError, match=r"_\*\.csv does not match .* 23 rows for 24 events"):
+        erpfast.run_study(plan)

@@ -103,6 +103,16 @@ def test_a_log_joins_its_events_and_those_that_follow_them(run, tmp_path):
     assert table.query("event == 'press'")["item"].tolist() == LOG["item"][::2].tolist()
 
 
+def test_a_logs_truths_codes_and_order(run, tmp_path):
+    log = pd.DataFrame({"correct": [True, False] * 20, "item": "007", "Trial": np.arange(40)[::-1]})
+    log.assign(rt=["1.200,5", "1.300"] * 20).to_csv(tmp_path / "log.csv", index=False, sep=";")
+    with pytest.warns(RuntimeWarning, match="'Trial' does not rise"):
+        table = with_log(run, tmp_path / "log.csv", ["1", "2"]).events.query("event != 'press'")
+    found = table[["correct", "item", "rt"]][:2].to_numpy().tolist()
+    assert found == [[1, "007", 1200.5], [0, "007", 1300]]
+    assert "trial" not in table
+
+
 def test_psychopys_other_rows_are_skipped(run, tmp_path):
     trials = LOG.assign(**{"trials.thisN": range(40), "key.rt": ["[0.5]", "None"] * 20})
     practice = LOG[:3].assign(**{"practice.thisN": range(3)})
@@ -132,6 +142,7 @@ def test_columns_that_only_resemble_the_events_are_no_mismatch(run, tmp_path):
     for seed in range(20):
         is_wrong = np.random.default_rng(seed).random(40) < 0.15
         joined(run, tmp_path, pd.DataFrame({"answer": np.where((KINDS == "1") ^ is_wrong, 1, 2)}))
+    joined(run, tmp_path, pd.DataFrame({"response": np.r_[LOG["clock"][1:], 1e5] - 100}))
     joined(run, tmp_path, LOG.assign(previous=np.roll(LOG["kind"], 1)))
 
 

@@ -65,7 +65,7 @@ def read_events(
         positions = _exact_positions(columns["sample"], positions, onsets, sfreq, file)
 
     naming = [key for key in _NAMING_COLUMNS if key in table]
-    naming = [options.source] if options.source in table else naming
+    naming = [options.source] if options.source and options.source in table else naming
     names, split_types = _names(table, naming, options.split_types)
     if not naming and len(table):
         warn(

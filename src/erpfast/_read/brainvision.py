@@ -194,7 +194,7 @@ def _markers(text: str, file: Path) -> Markers:
     """Named as MNE names them. The first segment's start is no marker."""
     if "[marker infos]" not in text.lower():
         raise Unusable(f"{file.name} has no [Marker Infos], so it is truncated or no marker file.")
-    rows = []
+    names, positions, lengths = [], [], []
     for key, value in _ENTRY.findall(text):
         if re.fullmatch(r"(?i)mk\d+", key):
             if not (match := _MARKER.fullmatch(value)):
@@ -202,10 +202,11 @@ def _markers(text: str, file: Path) -> Markers:
                     f"{file.name} has the damaged line '{key}={value}'. A marker is written as "
                     "Mk2=Stimulus,S  1,4800,1,0."
                 )
-            name = f"{match[1]}/{match[2]}".replace(r"\1", ",")
-            if rows or match[1] != "New Segment" or int(match[3]) > 1:
-                rows.append((name, int(match[3]) - 1, int(match[4] or 0)))
-    return Markers.of(*zip(*rows, strict=True))
+            if match[1] != "New Segment" or int(match[3]) > 1:
+                names.append(f"{match[1]}/{match[2]}".replace(r"\1", ","))
+                positions.append(int(match[3]) - 1)
+                lengths.append(int(match[4] or 0))
+    return Markers.of(names, positions, lengths)
 
 
 def _info(text: str, marker_text: str, n_channels: int) -> mne.Info:

@@ -115,7 +115,7 @@ def _reader(file: Path, header: _Header, signals: list[int]) -> tuple[Reader, Ar
         values = _digits(file, header, stored, first, last)[:, inside] if stored else ()
         if len(stored) < len(picked):
             rest = iter(values)
-            values = [whole[row][start:stop] if row in whole else next(rest) for row in picked]
+            values = np.array([whole[r][start:stop] if r in whole else next(rest) for r in picked])
         return np.add(values, offsets[rows, None]) if offsets.any() else np.asarray(values)
 
     return read, scales

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from .tables import MISSING, read_table, typed
+from .tables import MISSING, has_padded_codes, read_table, typed
 
 # Names for the column of people, from the surest on. Without any, it is the first column.
 _PERSON_COLUMNS = (
@@ -13,7 +13,6 @@ _PERSON_COLUMNS = (
     r"(participant|subject|subj|sub|person|patient|proband|vp)[ _.-]*(id|code|nr|no|number)?\.?",
     r"p?id",
 )
-_ZERO_PADDED = r"0\d+"
 
 
 def subject_key(name: str) -> str:
@@ -54,6 +53,6 @@ def _person_column(table: pd.DataFrame) -> str:
 def _properties(cells: pd.Series) -> pd.Series:
     """Numbers, if every cell that is not missing is one. Codes such as "007" stay text."""
     values = typed(cells)
-    if values.dtype.kind in "if" and not cells.str.fullmatch(_ZERO_PADDED).any():
+    if values.dtype.kind in "if" and not has_padded_codes(cells):
         return values
     return cells.mask(cells.str.lower().isin([*MISSING, "na"]))

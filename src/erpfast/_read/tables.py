@@ -20,6 +20,7 @@ _CHARACTERS_TO_JUDGE = 1 << 20
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 _INTEGER = re.compile(r"[+-]?[0-9]{1,18}")
 _WITH_COMMA = re.compile(r"[+-]?[0-9]+,[0-9]+([eE][+-]?[0-9]+)?")
+_GROUPED = re.compile(r"[+-]?\d{1,3}([,.'\s])\d{3}(\1\d{3})*(?!\1)[.,]\d+")  # as 1.200,5 is
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}")
 
 
@@ -78,7 +79,10 @@ def read_numbers(file: Path, encoding: str | None, max_bytes: int) -> pd.DataFra
 def typed(cells: pd.Series) -> pd.Series:
     """A column of `read_table` with its numbers as numbers, and NaN for what is missing."""
     spelled = {cell: cell for cell in cells.unique()}
-    with_comma = list(filter(_WITH_COMMA.fullmatch, spelled))
+    if mark := next((found[1] for found in map(_GROUPED.fullmatch, spelled) if found), None):
+        is_number = re.compile(rf"[+-]?\d+({re.escape(mark)}\d{{3}})*([.,]\d+)?").fullmatch
+        spelled |= {c: c.replace(mark, "").replace(",", ".") for c in filter(is_number, spelled)}
+    with_comma = [cell for cell, text in spelled.items() if _WITH_COMMA.fullmatch(text)]
     # 1,234 alone could be either number. It stays text, which no query takes for a number.
     if cells.attrs.get("separator") == ";" or not all(map(_MAYBE_THOUSANDS.fullmatch, with_comma)):
         spelled |= {cell: cell.replace(",", ".") for cell in with_comma}
@@ -88,6 +92,11 @@ def typed(cells: pd.Series) -> pd.Series:
     if has_numbers and all(word.lower() in _MISSING_NUMBER for word in words):
         values |= dict.fromkeys(words, np.nan)
     return pd.Series([values[cell] for cell in cells], cells.index, object).infer_objects()
+
+
+def has_padded_codes(cells: pd.Series) -> bool:
+    """Such as "007", which a number would not keep."""
+    return any(re.fullmatch(r"0\d+", cell) for cell in cells)
 
 
 def _as_value(cell: str) -> str | float:

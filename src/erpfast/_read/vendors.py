@@ -15,6 +15,7 @@ from .._core.types import Array
 from .._mne.montage import is_standard_name
 from .contents import Channel, RawContents
 from .guards import (
+    COPY_AGAIN,
     HOLDS_AVERAGES,
     Unusable,
     check_length,
@@ -26,6 +27,7 @@ from .options import ReadOptions
 from .units import POTENTIALS, volts_per
 
 _BTI_DATA = ("c,rf", "hc,rf", "e,rf")  # how the name of 4D's "processed data file" starts
+_COUNTS_BY_SIZE = ("read_raw_persyst", "read_raw_eximia")  # no header gives their length
 _EGI_REFERENCES = ("VREF", "Vertex Reference")
 _GDF_NEW_SEGMENT = "32766"
 _NEUROSCAN_HEADER = np.dtype(
@@ -45,7 +47,10 @@ def read_with_mne(function: str, path: Path, *arguments: object, **options: obje
     if not hasattr(mne.io, function):
         raise Unusable("this format needs a newer MNE. Run: pip install --upgrade mne")
     _check_no_pipes(path)
-    return _contents(getattr(mne.io, function)(path, *arguments, **options))
+    raw = getattr(mne.io, function)(path, *arguments, **options)
+    if function in _COUNTS_BY_SIZE and (data := raw.filenames[0]).stat().st_size % raw.n_times:
+        raise Unusable(f"it is truncated: {data.name} ends within a sample. {COPY_AGAIN}")
+    return _contents(raw)
 
 
 def read_egi(path: Path, options: ReadOptions) -> RawContents:

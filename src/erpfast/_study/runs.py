@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple
 
 import mne
@@ -25,7 +26,8 @@ class OpenedRuns(NamedTuple):
 
 def open_runs(subject: Subject, settings: Settings, split_types: frozenset[str]) -> OpenedRuns:
     """Read the headers and the events. The samples stay on disk where the format allows it."""
-    data, runs = settings.data, []
+    data = settings.data
+    runs: list[Run] = []
     with collecting_flags() as flags:
         if subject.epochs is not None:
             runs.append(_in_memory(subject.epochs, data.unit))
@@ -38,10 +40,7 @@ def open_runs(subject: Subject, settings: Settings, split_types: frozenset[str])
                 if isinstance(run, Continuous):
                     run = run.without_derived(subject.properties)
                 if file.log is not None:
-                    followers = list(settings.events_named)
-                    run = with_log(
-                        run, file.log, data.log_events, followers=followers, encoding=data.encoding
-                    )
+                    run = _with_log(run, file.log, settings)
                 runs.append(run)
     return OpenedRuns(runs, tuple(flags))
 
@@ -63,6 +62,17 @@ def in_run(subject: Subject, index: int) -> Iterator[None]:
         except ValueError as error:
             raise ValueError(f"{place}: {error}") from error
     raise_flags(replace(flag, place=place) for flag in flags)
+
+
+def _with_log(run: Run, log: Path, settings: Settings) -> Run:
+    data, followers = settings.data, list(settings.events_named)
+    try:
+        return with_log(run, log, data.log_events, followers=followers, encoding=data.encoding)
+    except ValueError as error:
+        # What a star matches is often the date of the visit, which no output may hold.
+        pattern = Path(data.log or "").name
+        shown = pattern if "*" in pattern else log.name
+        raise ValueError(str(error).replace(log.name, shown)) from error
 
 
 def _in_memory(epochs: mne.BaseEpochs, unit: str | None) -> Epoched:
