@@ -165,7 +165,7 @@ def test_persyst_and_nicolet_keep_their_samples_in_a_second_file(tmp_path):
     comments = "".join(f"{at / SFREQ},0,0,100,{name}\n" for at, name in STIMULI)
     (tmp_path / "x.lay").write_text(
         "[FileInfo]\nFile=x.dat\nSamplingRate=100\nCalibration=1\nWaveformCount=2\nDataType=0\n"
-        "[Patient]\nBirthDate=-\nTestDate=2021.02.01\nTestTime=09:30:00\n"
+        "[Patient]\nSex=\nHand=\nBirthDate=-\nTestDate=2021.02.01\nTestTime=09:30:00\n"
         f"[ChannelMap]\nC3=1\nC4=2\n[Comments]\n{comments}"
     )
     (tmp_path / "x.head").write_text(
