@@ -12,7 +12,7 @@ import mne
 import numpy as np
 import studies
 from scipy import stats
-from tables import print_table
+from tables import markdown_table, write_section
 
 import erpfast
 
@@ -51,7 +51,7 @@ def judge(study, method, regress, person, n_splits):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--method", nargs="+", default=["mean", "adaptive"])
+    parser.add_argument("--method", nargs="+", default=["adaptive"])
     parser.add_argument("--splits", type=int, default=15)
     arguments = studies.parse_arguments(parser)
     warnings.simplefilter("ignore", RuntimeWarning)
@@ -81,7 +81,15 @@ def main():
         "Shift ± SE, µV",
         "Warned",
     ]
-    print_table(header, rows())
+    write_section(
+        "Baseline regression on epochs",
+        "From `python bench/baseline_regression.py`, for each study's difference in mean amplitude. "
+        "Gain is the squared error with subtraction over that with regression, from random halves "
+        "of each person's trials. Kept is the share of an added 5 µV, and the shift is what "
+        "regression adds to the effect. `children` was high-passed before it was cut, and "
+        "`erpcore_n400` comes with its baseline almost wholly subtracted.\n\n"
+        + markdown_table(header, rows()),
+    )
 
 
 if __name__ == "__main__":

@@ -13,35 +13,25 @@ from typing import NamedTuple
 import mne
 import numpy as np
 import recordings
-from tables import print_table
+from tables import markdown_table, write_section
 
 from erpfast import simulate
 from erpfast._averages import AVERAGES
 from erpfast._core.conditions import Conditions
-from erpfast._core.measures import Contrast, Measure
 from erpfast._denoisers import DENOISERS
 from erpfast._estimate.estimator import Estimator
-from erpfast._estimate.regions import find_region_waves, spread_of_samples
-from erpfast._estimate.scoring import measured_samples, score_measures, weights_by_name
+from erpfast._estimate.regions import find_region_waves, for_single_samples
+from erpfast._estimate.scoring import Question, answer_questions
 from erpfast._estimate.waveforms import estimate
 from erpfast._mne.from_mne import to_recording
 from erpfast._mne.picks import name_region
 from erpfast._stats.bands import BANDS, half_width
-from erpfast._stats.scores import SCORES
 
 POOL = 6000
 MOST_CHANNELS = 16
 BOOTSTRAPS = 100  # their own noise averages out over people
-ALL_SCORES_EVERY = 3  # people. Peaks and latencies cost the most, and need less precision.
-SCORE_COLUMNS = [
-    "SME / SD",
-    "Covered, %",
-    "p < 0.05, %",
-    "The same with 1:4 trials, %",
-    "The same, and no flag, %",
-    *(f"{name}: {part}" for name in list(SCORES)[1:] for part in ("SME / SD", "covered, %")),
-]
-BAND_COLUMNS = [f"{band}, {wave}, %" for wave in ("one condition", "difference") for band in BANDS]
+COLUMNS = ["SME / true SD", "Covered, %", "p < 0.05, %", "With 1:4 trials, %"]
+COLUMNS += ["Pointwise band, %", "Simultaneous band, %"]
 
 
 class Pool(NamedTuple):
@@ -85,14 +75,14 @@ def real(folder):
 
 
 def people(pool, estimator, n_trials, n_people, rng):
-    """Yield each person's estimate and waves, and the weights of a condition and the difference."""
+    """Yield each person's estimate, waves and region."""
     epochs = pool.epochs.copy()
     if estimator.baseline_regression is None:
         epochs.apply_baseline()
     if estimator.denoiser is None and not estimator.average.mixes_channels:
         epochs.pick(pool.channels)
     whole = to_recording(epochs)
-    region = name_region(pool.channels, whole.channels, only_good=True)
+    region = name_region(pool.channels, whole.channels)
     for person in range(n_people):
         total = n_trials * (5 if person % 2 else 2)
         trials = whole.trials[rng.integers(len(whole.trials), size=total)]
@@ -108,79 +98,59 @@ def people(pool, estimator, n_trials, n_people, rng):
         (waves,) = find_region_waves(
             recording, conditions, estimator, fit, [region], BOOTSTRAPS, rng
         )
-        first, _, difference = weights_by_name(conditions, [Contrast.difference("a", "b")])
-        yield fit, waves, first, difference
+        yield fit, waves, region
 
 
-def ratio_and_coverage(rows):
-    """A latency that is not found makes no claim."""
-    usable = [row for row in rows if row.sme >= 0]
-    value, sme, low, high = np.array([[r.value, r.sme, r.ci_low, r.ci_high] for r in usable]).T
-    covered = (low <= value.mean()) & (value.mean() <= high)
-    return np.sqrt(np.mean(sme**2)) / value.std(ddof=1), 100 * covered.mean()
-
-
-def check_scores(pool, estimator, n_trials, n_people, rng):
+def check(pool, estimator, n_trials, n_people, rng):
+    """The figures of COLUMNS. The bands are of the difference wave."""
     times, sfreq = pool.epochs.times, pool.epochs.info["sfreq"]
-    measures = [Measure(score, score, pool.window, (), pool.polarity) for score in SCORES]
-    samples = measured_samples(measures[0], times, sfreq)
-    rows, is_found = [[] for _ in measures], []
-    for person, drawn in enumerate(people(pool, estimator, n_trials, n_people, rng)):
-        fit, waves, first, difference = drawn
-        asked = [(measure, waves, samples) for measure in measures]
-        ((own, between),) = score_measures(
-            asked[:1], times, fit, [first, difference], BOOTSTRAPS, rng
+    options = {"score": "mean_amplitude", "window": pool.window, "polarity": pool.polarity}
+    weights = {"first": {0: 1.0}, "difference": {0: 1.0, 1: -1.0}}
+    scores, p, is_held = [], [], []
+    for fit, waves, region in people(pool, estimator, n_trials, n_people, rng):
+        question = Question.of(region, times, sfreq, **options, fraction=None)
+        ((_, found),) = answer_questions([question], [waves], fit, weights, BOOTSTRAPS, rng)
+        first = found["first"]
+        scores.append([first.value, first.sme, first.ci_low, first.ci_high])
+        p.append(found["difference"].p)
+        wave, by_group = waves.combine(weights["difference"])
+        distribution = for_single_samples(waves.distribution, estimator, fit)
+        pointwise, whole = (
+            np.abs(wave) <= half_width(distribution, by_group, b, rng) for b in BANDS
         )
-        rows[0].append(own)
-        is_found.append([between.p < 0.05, between.p < 0.05 and not between.flag])
-        if person % ALL_SCORES_EVERY == 0 or not estimator.has_pseudo_trials:
-            tables = score_measures(asked[1:], times, fit, [first], BOOTSTRAPS, rng)
-            for kept, (row,) in zip(rows[1:], tables, strict=True):
-                kept.append(row)
-    mean_amplitude, *others = map(ratio_and_coverage, rows)
-    equal, unequal = (100 * np.mean(is_found[start::2], axis=0) for start in (0, 1))
-    return [*mean_amplitude, equal[0], *unequal, *np.ravel(others)]
-
-
-def check_bands(pool, estimator, n_trials, n_people, rng):
-    """The share of samples within the pointwise band, and of whole waves within the other."""
-    curves = []
-    for fit, waves, *outputs in people(pool, estimator, n_trials, n_people, rng):
-        spread = spread_of_samples(waves.spread, estimator, fit)
-        combined = (waves.combine(weights) for _, weights in outputs)
-        curves.append(
-            [[w, *(half_width(spread, g, band, rng) for band in BANDS)] for w, g in combined]
-        )
-    coverages = []
-    for wave, pointwise, simultaneous in np.transpose(curves, (1, 2, 0, 3)):
-        distance = np.abs(wave - wave.mean(axis=0))
-        coverages += [np.mean(distance <= pointwise), np.mean((distance <= simultaneous).all(1))]
-    return 100 * np.array(coverages)
+        is_held.append([pointwise.mean(), whole.all()])
+    value, sme, low, high = np.transpose(scores)
+    covered = np.mean((low <= value.mean()) & (value.mean() <= high))
+    false = [np.mean(np.less(p[start::2], 0.05)) for start in (0, 1)]
+    return [
+        np.sqrt(np.mean(sme**2)) / value.std(ddof=1),
+        *100 * np.r_[covered, false, np.mean(is_held, 0)],
+    ]
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", help="of real recordings, to draw trials from too")
-    parser.add_argument("--method", nargs="+", choices=AVERAGES, default=list(AVERAGES))
+    parser.add_argument("--method", nargs="+", choices=AVERAGES, default=["adaptive", "mean", "tl"])
     parser.add_argument("--denoiser", choices=DENOISERS)
     parser.add_argument("--baseline-regression", type=float, nargs=2, metavar="SECONDS")
     parser.add_argument("--noise", nargs="+", choices=["1/f", "blinks", "real", "locked"])
     parser.add_argument("--trials", type=int, nargs="+", default=[12, 30])
-    parser.add_argument("--people", type=int, default=2100)
-    parser.add_argument("--bands", action="store_true", help="check the bands, not the scores")
+    parser.add_argument("--people", type=int, default=700)
     arguments = parser.parse_args()
     if "real" in (arguments.noise or ()) and not arguments.folder:
         parser.error("--noise real needs the folder of recordings.")
     mne.set_log_level("ERROR")
     warnings.simplefilter("ignore", RuntimeWarning)
-    makers = {"1/f": lambda: simulated(0), "blinks": lambda: simulated(0.1)}
+    makers = {
+        "1/f": lambda: simulated(0),
+        "blinks": lambda: simulated(0.1),
+        "locked": with_locked_blinks,
+    }
     if arguments.folder:
         makers["real"] = lambda: real(arguments.folder)
     names = arguments.noise or list(makers)
-    noises = {name: (makers | {"locked": with_locked_blinks})[name]() for name in names}
-    check, columns = (
-        (check_bands, BAND_COLUMNS) if arguments.bands else (check_scores, SCORE_COLUMNS)
-    )
+    noises = {name: makers[name]() for name in names}
 
     def row(method, noise, n_trials):
         """Each figure is the mean over the noise's pools."""
@@ -188,13 +158,22 @@ def main():
         pools = noises[noise]
         rng, n_people = np.random.default_rng(n_trials), arguments.people // len(pools)
         figures = np.mean([check(pool, estimator, n_trials, n_people, rng) for pool in pools], 0)
-        cells = (f"{x:.1f}" if "%" in c else x for x, c in zip(figures, columns, strict=True))
+        cells = (f"{x:.1f}" if "%" in c else x for x, c in zip(figures, COLUMNS, strict=True))
         return [method, noise, n_trials, *cells]
 
     rows = (
         row(m, noise, n) for m in arguments.method for noise in noises for n in arguments.trials
     )
-    print_table(["Method", "Noise", "Trials", *columns], rows)
+    write_section(
+        "Errors and intervals",
+        f"From `python bench/calibration.py RECORDINGS`, for mean amplitudes. Each of "
+        f"{arguments.people} simulated people has two conditions, drawn from one pool of trials, so "
+        "that any difference is false; chance moves a share by about a point. The pools are 1/f "
+        "noise; that with blinks in a tenth of the trials; with blinks locked to the window in a "
+        "fifth; and seven real recordings. The bands' columns give the share of samples, and of "
+        "whole difference waves, that they hold.\n\n"
+        + markdown_table(["Method", "Noise", "Trials", *COLUMNS], rows),
+    )
 
 
 if __name__ == "__main__":

@@ -17,11 +17,10 @@ from pathlib import Path
 import mne
 import numpy as np
 from cases import eeg
-from tables import print_table
+from tables import markdown_table, processor, write_section
 
 N_TRIALS, N_CHANNELS, N_TIMES, SFREQ = 200, 64, 256, 256
 START, STOP = -51 / SFREQ, 204 / SFREQ
-GAP = 64  # samples between one trial of a continuous recording and the next
 
 QUESTION = """
 [contrasts]
@@ -30,34 +29,13 @@ effect = { a = 1, b = -1 }
 window = [0.3, 0.5]
 channels = ["Cz", "CPz", "Pz"]
 """
-DATA = {
-    "epochs": '[data]\nfiles = "sub-{subject}-epo.fif"\n',
-    "bids": f'[data]\nbids = "."\n[epochs]\nwindow = [{START}, {STOP}]\nband = [0.1, 30]\n'
-    'reference = "average"\n',
-}
-SCRIPTS = {
-    "epochs": """
+DATA = '[data]\nfiles = "sub-{subject}-epo.fif"\n'
+NO_CLEANING = "[clean]\nbad_channels = false\neyes = false\nrate = false\n"
+SCRIPT = """
 import sys, pathlib, mne
 for file in sorted(pathlib.Path(sys.argv[1]).glob("*-epo.fif")):
     evokeds = mne.read_epochs(file).average(by_event_type=True)
     mne.write_evokeds(f"{sys.argv[2]}/{file.stem}-ave.fif", evokeds)
-""",
-    "bids": f"""
-import sys, mne, mne_bids
-for path in mne_bids.find_matching_paths(sys.argv[1], extensions=".vhdr"):
-    raw = mne_bids.read_raw_bids(path).load_data().filter(0.1, 30)
-    epochs = mne.Epochs(raw, tmin={START}, tmax={STOP}, preload=True).set_eeg_reference()
-    evokeds = epochs.average(by_event_type=True)
-    mne.write_evokeds(f"{{sys.argv[2]}}/{{path.subject}}-ave.fif", evokeds)
-""",
-}
-# Times the command from within, once Python, erpfast and the libraries that it needs are loaded.
-WITHOUT_START_UP = """
-import sys, time, erpfast._cli, erpfast._run.products, erpfast._group.study_file.loading
-start = time.perf_counter()
-status = erpfast._cli.main(sys.argv[2:])
-open(sys.argv[1], "w").write(str(time.perf_counter() - start))
-sys.exit(status)
 """
 
 
@@ -75,39 +53,6 @@ def write_epochs(folder, n_people):
         os.link(folder / "sub-0-epo.fif", folder / f"sub-{person}-epo.fif")
 
 
-def write_bids(folder, n_people):
-    """The same trials end to end, as BrainVision files of 32-bit floats."""
-    names, period = make_info().ch_names, N_TIMES + GAP
-    trials = eeg((N_TRIALS + 1, N_CHANNELS, period))
-    signal = folder / "signal"
-    (1e6 * np.hstack(trials).T).astype("<f4").tofile(signal)
-    onsets = (np.arange(N_TRIALS) * period + GAP) / SFREQ
-    tables = {
-        "events": ["onset\tduration\ttrial_type"]
-        + [f"{onset}\t0\t{'ab'[trial % 2]}" for trial, onset in enumerate(onsets)],
-        "channels": ["name\ttype\tunits", *(f"{name}\tEEG\tµV" for name in names)],
-    }
-    (folder / "dataset_description.json").write_text('{"Name": "bench", "BIDSVersion": "1.9.0"}')
-    for person in range(n_people):
-        own, stem = folder / f"sub-{person}" / "eeg", f"sub-{person}_task-bench"
-        own.mkdir(parents=True)
-        os.link(signal, own / f"{stem}_eeg.eeg")
-        for kind, lines in tables.items():
-            (own / f"{stem}_{kind}.tsv").write_text("\n".join([*lines, ""]), "utf-8")
-        common = f"[Common Infos]\nCodepage=UTF-8\nDataFile={stem}_eeg.eeg\n"
-        (own / f"{stem}_eeg.vmrk").write_text(
-            f"Brain Vision Data Exchange Marker File, Version 1.0\n{common}[Marker Infos]\n"
-        )
-        (own / f"{stem}_eeg.vhdr").write_text(
-            f"Brain Vision Data Exchange Header File Version 1.0\n{common}"
-            f"MarkerFile={stem}_eeg.vmrk\nDataFormat=BINARY\nDataOrientation=MULTIPLEXED\n"
-            f"NumberOfChannels={N_CHANNELS}\nSamplingInterval={1e6 / SFREQ}\n"
-            "[Binary Infos]\nBinaryFormat=IEEE_FLOAT_32\n[Channel Infos]\n"
-            + "".join(f"Ch{i}={name},,1,µV\n" for i, name in enumerate(names, 1)),
-            "utf-8",
-        )
-
-
 def cost(*arguments):
     """Return a Python process's seconds and peak megabytes, on Linux."""
     start, quiet, peak = time.perf_counter(), subprocess.DEVNULL, 0
@@ -121,32 +66,26 @@ def cost(*arguments):
     return time.perf_counter() - start, peak / 1024
 
 
-def write_study(folder, kind, n_people, method):
-    {"epochs": write_epochs, "bids": write_bids}[kind](folder, n_people)
-    (folder / "study.toml").write_text(f'{DATA[kind]}{QUESTION}[estimate]\nmethod = "{method}"\n')
-
-
-def measure(folder, kind, repeats):
+def measure(folder, repeats):
     """Return the best of some repeats for each run. They take turns, so that drift hits all."""
-    output, clock = folder / "out", folder / "seconds"
-    command = ["run", folder / "study.toml", "-o", output]
-    run = partial(cost, "-m", "erpfast", *command)
+    output = folder / "out"
+    (folder / "plain.toml").write_text(DATA + QUESTION + NO_CLEANING)
+    (folder / "cleaned.toml").write_text(DATA + QUESTION)
+
+    def run(name, *options):
+        return cost("-m", "erpfast", "run", folder / name, "-o", output, *options)
 
     def afresh(function, *arguments):
         shutil.rmtree(output, ignore_errors=True)
         output.mkdir()
         return function(*arguments)
 
-    def without_start_up():
-        _, megabytes = cost("-c", WITHOUT_START_UP, clock, *command, "--no-report")
-        return float(clock.read_text()), megabytes
-
     runs = {
-        "MNE script": partial(afresh, cost, "-c", SCRIPTS[kind], folder, output),
-        "erpfast, no report": partial(afresh, run, "--no-report"),
-        "Unchanged rerun": partial(run, "--no-report"),
-        "Unchanged rerun, start-up aside": without_start_up,
-        "Rerun that adds the report": run,
+        "MNE script": partial(afresh, cost, "-c", SCRIPT, folder, output),
+        "erpfast, with `[clean]` off": partial(afresh, run, "plain.toml", "--no-report"),
+        "The same, run again": partial(run, "plain.toml", "--no-report"),
+        "Again, with the report": partial(run, "plain.toml"),
+        "erpfast, with `[clean]` on": partial(afresh, run, "cleaned.toml", "--no-report"),
     }
     costs = [[function() for function in runs.values()] for _ in range(repeats)]
     return dict(zip(runs, map(min, zip(*costs, strict=True)), strict=True))
@@ -154,23 +93,23 @@ def measure(folder, kind, repeats):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", nargs="?", choices=DATA, default="epochs")
     parser.add_argument("--people", type=int, default=30)
-    parser.add_argument("--method", default="adaptive", help="mean shows the cost of all the rest")
     parser.add_argument("--repeats", type=int, default=3)
     arguments = parser.parse_args()
     mne.set_log_level("ERROR")
     with tempfile.TemporaryDirectory() as name:
-        write_study(Path(name), arguments.data, arguments.people, arguments.method)
-        costs = measure(Path(name), arguments.data, arguments.repeats)
-    script, first = costs["MNE script"][0], costs["erpfast, no report"][0]
-    rows = (
-        [title, seconds, seconds / script, seconds / first, round(megabytes)]
-        for title, (seconds, megabytes) in costs.items()
+        write_epochs(Path(name), arguments.people)
+        costs = measure(Path(name), arguments.repeats)
+    script = costs["MNE script"][0]
+    rows = ([title, time, time / script, round(memory)] for title, (time, memory) in costs.items())
+    write_section(
+        "Studies: speed",
+        f"From `python bench/study.py`, on {processor()}: {arguments.people} files of {N_TRIALS} "
+        f"epochs, {N_CHANNELS} channels and {N_TIMES} samples, with an average reference. The script "
+        "only reads, takes the plain mean and saves; erpfast also gives errors, tables and tests. "
+        "Start-up counts. [Cleaning](#cleaning) has a raw study.\n\n"
+        + markdown_table(["Run", "Seconds", "Over the script", "Peak MB"], rows),
     )
-    print_table(["Run", "Seconds", "Over the script", "Over the first run", "Peak MB"], rows)
-    print("The floors are 2.5 for the first run over the script, and 0.1 for an unchanged rerun")
-    print("without its start-up over the first run.")
 
 
 if __name__ == "__main__":
