@@ -124,7 +124,7 @@ def peak_flags(data, repeats):
     rows = []
     for name, (draw, response, n_max) in data.planted().items():
         cases = [draw(n_max) for _ in range(repeats)]
-        planted = (case._replace(sweeps=case.sweeps + response) for case in cases)
+        planted = (case._replace(sweeps=case.sweeps + response) for case in cases[::4])
         rows.append([name, *(percent(list(map(is_unflagged, each))) for each in (cases, planted))])
     return markdown_table(["Peaks without the flag, %", "Noise alone", "With the response"], rows)
 

@@ -32,6 +32,7 @@ if TYPE_CHECKING:
         wavelets,
     )
     from . import order as order32
+    from . import path_scores as path_scores32
     from . import selection as selection32
     from . import signals as signals32
     from . import unmixing as unmixing32
@@ -44,6 +45,7 @@ __all__ = [
     "moments",
     "order",
     "order32",
+    "path_scores32",
     "permute",
     "regression",
     "residuals",

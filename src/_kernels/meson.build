@@ -66,7 +66,7 @@ sources = [
   'selection', 'subspace', 'wavelets', 'regression',
   'running', 'sign_flips', 'signals',
 ]
-kernels = ['signals32', 'unmixing32', 'order32', 'selection32'] + sources
+kernels = ['path_scores32', 'signals32', 'unmixing32', 'order32', 'selection32'] + sources
 # These wait on memory or work in 16 bits, so AVX-512 would gain them a tenth at most.
 avx2_suffices = ['influence', 'permute', 'selection', 'wavelets']
 # GCC's attempt to reuse a filter's loads from one tap to the next runs out of registers.
@@ -80,7 +80,7 @@ support = custom_target(
 cythonize += ['--shared', 'erpfast._kernels._cyutility']
 
 translated = {}
-foreach source : ['runtime', 'unmixing'] + sources
+foreach source : ['runtime', 'path_scores', 'unmixing'] + sources
   translated += {
     source: custom_target(
       output: source + '.c',

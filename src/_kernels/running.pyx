@@ -23,6 +23,10 @@ cdef enum:  # a group's rows of sums, over its sweeps x with weights w
     SQUARED_WEIGHT  # w²
     CROSS  # w² x
     SQUARES  # w² x²
+    PLAIN_ODD_SUM  # x
+    PLAIN_EVEN_SUM
+    PLAIN_SQUARES  # x²
+    PLAIN_COUNTS  # of odd and of even sweeps, in its first two places
     ROWS
 
 cdef enum:
@@ -158,6 +162,10 @@ cdef void accumulate(
         sums[CROSS * n + t] += weights[t] * (weights[t] * sweep[t])
     for t in range(n):
         sums[SQUARES * n + t] += (weights[t] * sweep[t]) * (weights[t] * sweep[t])
+    add_scaled(sums + (PLAIN_ODD_SUM + is_even) * n, sweep, 1, n)
+    for t in range(n):
+        sums[PLAIN_SQUARES * n + t] += sweep[t] * sweep[t]
+    sums[PLAIN_COUNTS * n + is_even] += 1
 
 
 def add_to_average(sweeps, Py_ssize_t n_sweeps, Py_ssize_t n_before, knots, groups, sums, feedback):

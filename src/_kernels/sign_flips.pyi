@@ -13,12 +13,3 @@ def add_sweeps(
     scatter: Array,
     batches: Array,
 ) -> None: ...
-def score_paths(
-    groups: Array,
-    bins: Array,
-    scatter: Array,
-    sizes: Array,
-    ridge: float,
-    scores: Array,
-    lengths: Array,
-) -> None: ...

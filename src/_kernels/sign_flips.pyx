@@ -1,4 +1,4 @@
-"""Sums of weighted sweeps under many patterns of signs, called paths, and their lengths.
+"""Sums of weighted sweeps under many patterns of signs, which are called paths.
 
 Each sweep has a code, and in path p its sign is -1 if p and the code share an odd number of bits.
 So a sweep is only added to its code's bin, and a Walsh-Hadamard transform of the bins gives the
@@ -9,12 +9,10 @@ the groups of sweep_weights.pxd.
 """
 
 cimport cython
-from libc.math cimport INFINITY, sqrt
-from libc.string cimport memcpy
 
-from .rows cimport add_scaled, centre, dot, fill
-from .runtime cimport Job, carve
-from .simd cimport LANES, vadd, vec, vfma, vload, vmax, vmul, vset, vstore, vsub
+from .rows cimport add_scaled, fill
+from .runtime cimport Job
+from .simd cimport LANES, vec, vfma, vload, vmul, vset, vstore
 from .sweep_weights cimport (
     GROUPS, NO_GROUP, Chunk, Group, row_room, sort_by_size, sweep_weight, update_noise,
 )
@@ -24,8 +22,7 @@ cdef enum:
     FEATURES = 32  # the most numbers that describe a sweep
     FEATURE_VECTORS = FEATURES // LANES
     BATCHES = 256
-    RUN = 8  # neighbouring paths, whose signs are set as a sweep is added: whole vectors anywhere
-    TILE = 8  # vectors that are summed at once, in registers
+    RUN = 16  # neighbouring paths, whose signs are set as a sweep is added. As in path_scores.
 
 # The padding keeps the rows of bins from sharing their places in the cache.
 N_FEATURES, N_BATCHES, PATH_PADDING = FEATURES, BATCHES, RUN
@@ -98,7 +95,7 @@ cdef inline void add_vectors(
 cdef inline double sign_in(Py_ssize_t path, Py_ssize_t code) noexcept nogil:
     """For the paths within a run."""
     cdef Py_ssize_t shared = path & code
-    return 1 - 2 * ((shared ^ shared >> 1 ^ shared >> 2) & 1)
+    return 1 - 2 * ((shared ^ shared >> 1 ^ shared >> 2 ^ shared >> 3) & 1)
 
 
 cdef void project(
@@ -148,130 +145,3 @@ def add_sweeps(sweeps, codes, basis, groups, bins, scatter, batches):
     cdef Py_ssize_t n_times = job.sweeps.shape[2]
     cdef double task_ns = 3.0 * job.codes.shape[0] * n_times
     job.run(job.sweeps.shape[0], task_ns, row_room(n_times) * sizeof(double))
-
-
-@cython.final
-cdef class _ScorePaths(Job):
-    cdef const double[:, :, ::1] groups
-    cdef const double[:, :, :, ::1] bins, scatter
-    cdef const Py_ssize_t[::1] sizes
-    cdef double ridge
-    cdef double[:, ::1] scores
-    cdef double[:, :, ::1] lengths
-
-    cdef void work(self, Py_ssize_t channel, void* scratch) noexcept nogil:
-        cdef Py_ssize_t k, p, size, n_paths = self.scores.shape[1], stride = self.bins.shape[3]
-        cdef Py_ssize_t n_sizes = self.sizes.shape[0], n_features = self.sizes[n_sizes - 1]
-        cdef double* sums = <double*>carve(&scratch, FEATURES * stride * sizeof(double))
-        cdef double* lengths = <double*>scratch
-        cdef double* scores = &self.scores[channel, 0]
-        cdef double[FEATURES * FEATURES] factor
-        cdef double* row
-        cdef double spread
-        cdef int index, largest = 0
-        for index in range(GROUPS):
-            if self.groups[channel, index, 0] > self.groups[channel, largest, 0]:
-                largest = index
-        cdef double loading = 1 + self.ridge / max(1.0, self.groups[channel, largest, 0])
-        cholesky(&self.scatter[channel, largest, 0, 0], n_features, loading, factor)
-        for k in range(n_features):
-            memcpy(sums + k * stride, &self.bins[channel, largest, k, 0], n_paths * sizeof(double))
-            transform(sums + k * stride, n_paths)
-        for p from 0 <= p < n_paths by TILE * LANES:
-            whiten(sums + p, stride, factor, &self.sizes[0], n_sizes, lengths + p)
-        fill(scores, 0, n_paths, -INFINITY)
-        for size in range(n_sizes):
-            row = lengths + size * stride
-            self.lengths[channel, size, 0] = row[0]
-            self.lengths[channel, size, 1] = centre(row, n_paths)
-            spread = self.lengths[channel, size, 2] = sqrt(dot(row, row, n_paths) / n_paths)
-            if spread > 0:
-                for p from 0 <= p < n_paths by LANES:
-                    vstore(
-                        scores + p, vmax(vload(scores + p), vmul(vload(row + p), vset(1 / spread)))
-                    )
-
-
-cdef void cholesky(
-    const double* scatter, Py_ssize_t n, double loading, double* factor
-) noexcept nogil:
-    """The lower factor, with the inverse of its diagonal. A feature that is always 0 stays 0."""
-    cdef Py_ssize_t i, j, k
-    cdef double rest
-    for i in range(n):
-        for j in range(i + 1):
-            rest = scatter[i * FEATURES + j] * (loading if j == i else 1)
-            for k in range(j):
-                rest -= factor[i * FEATURES + k] * factor[j * FEATURES + k]
-            if j < i:
-                factor[i * FEATURES + j] = rest * factor[j * FEATURES + j]
-            else:
-                factor[i * FEATURES + i] = 1 / sqrt(rest) if rest > 0 else 0
-
-
-cdef void transform(double* row, Py_ssize_t n_paths) noexcept nogil:
-    """The Walsh-Hadamard transform in place, from the stage that joins two runs."""
-    cdef Py_ssize_t start, p, gap = RUN
-    cdef vec a, b, c, d
-    while 4 * gap <= n_paths:
-        for start from 0 <= start < n_paths by 4 * gap:
-            for p from start <= p < start + gap by LANES:
-                a = vadd(vload(row + p), vload(row + p + gap))
-                b = vsub(vload(row + p), vload(row + p + gap))
-                c = vadd(vload(row + p + 2 * gap), vload(row + p + 3 * gap))
-                d = vsub(vload(row + p + 2 * gap), vload(row + p + 3 * gap))
-                vstore(row + p, vadd(a, c))
-                vstore(row + p + gap, vadd(b, d))
-                vstore(row + p + 2 * gap, vsub(a, c))
-                vstore(row + p + 3 * gap, vsub(b, d))
-        gap *= 4
-    if gap < n_paths:
-        for p from 0 <= p < gap by LANES:
-            a, b = vload(row + p), vload(row + p + gap)
-            vstore(row + p, vadd(a, b))
-            vstore(row + p + gap, vsub(a, b))
-
-
-cdef void whiten(
-    double* sums, Py_ssize_t stride, const double* factor, const Py_ssize_t* sizes,
-    Py_ssize_t n_sizes, double* lengths,
-) noexcept nogil:
-    """Forward substitution on a tile of paths, with a row of lengths for each of the sizes."""
-    cdef Py_ssize_t k, j, v, p, size = 0
-    cdef vec[TILE] white
-    cdef double[TILE * LANES] squares
-    cdef vec scale
-    fill(squares, 0, TILE * LANES, 0)
-    for k in range(sizes[n_sizes - 1]):
-        for v in range(TILE):
-            white[v] = vload(sums + k * stride + v * LANES)
-        for j in range(k):
-            scale = vset(-factor[k * FEATURES + j])
-            for v in range(TILE):
-                white[v] = vfma(scale, vload(sums + j * stride + v * LANES), white[v])
-        scale = vset(factor[k * FEATURES + k])
-        for v in range(TILE):
-            white[v] = vmul(white[v], scale)
-            vstore(sums + k * stride + v * LANES, white[v])
-            vstore(&squares[v * LANES], vfma(white[v], white[v], vload(&squares[v * LANES])))
-        if k + 1 == sizes[size]:
-            for p in range(TILE * LANES):
-                lengths[size * stride + p] = sqrt(squares[p])
-            size += 1
-
-
-def score_paths(groups, bins, scatter, sizes, double ridge, scores, lengths):
-    """Score the paths of each channel's largest group by the length of their whitened sums.
-
-    A length is taken over the first features, for each of the rising `sizes`. The scatter's
-    diagonal is raised by `ridge` over the number of sweeps. `scores` is (channels, paths): the
-    largest of a path's lengths, as a z score among the paths, or -inf if they do not vary.
-    `lengths` is (channels, sizes, 3): that of path 0, and the mean and SD of all. The number of
-    paths is a power of two, 64 at least.
-    """
-    cdef _ScorePaths job = _ScorePaths()
-    job.groups, job.bins, job.scatter, job.sizes = groups, bins, scatter, sizes
-    job.ridge, job.scores, job.lengths = ridge, scores, lengths
-    cdef Py_ssize_t stride = job.bins.shape[3]
-    cdef size_t scratch_bytes = (FEATURES + job.sizes.shape[0]) * stride * sizeof(double) + 64
-    job.run(job.scores.shape[0], 50.0 * stride, scratch_bytes)

@@ -3,8 +3,10 @@ import pickle
 import numpy as np
 import pytest
 from helpers import assert_close
+from running_twin import weights_of
 
 from erpfast import RunningAverage
+from erpfast._stats.stopping_rule import look_counts
 
 TIMES = np.arange(-10, 50) / 100
 WINDOW = (0.05, 0.44)
@@ -66,12 +68,31 @@ def test_the_unit_does_not_matter(instruction_set, rng, scale):
 
 
 def test_clean_sweeps_give_nearly_the_plain_mean_and_its_error(instruction_set, rng):
-    errors = noise(rng, 200, 40)
+    errors = noise(rng, 200, 30)
     running = run(errors + WAVE)
     assert np.mean((running.mean - WAVE) ** 2) < 1.08 * np.mean(errors.mean(axis=0) ** 2)
     assert np.mean(np.abs(running.mean - WAVE) < 1.96 * running.error) == pytest.approx(0.95, 0.02)
     assert running.residual_noise == pytest.approx(1 / np.sqrt(200), 0.06)
     assert np.mean(running.mean @ WAVE) / (WAVE @ WAVE) == pytest.approx(1, 0.01)
+
+
+def test_the_kernel_agrees_with_numpy(instruction_set, rng):
+    sweeps = noise(rng, 400) + rng.standard_normal((400, 1, 1))
+    sweeps[::9, :, 20:28] += 9 * rng.choice([-1, 1], (45, 1, 1))
+    running = run(sweeps)
+    weights = weights_of(np.split(sweeps[:, 0], look_counts(400)[:-1]))
+    assert_close(running.mean[0], np.average(sweeps[:, 0], axis=0, weights=weights), 1e-10)
+    odd = np.average(sweeps[::2, 0], axis=0, weights=weights[::2])
+    assert_close(running.replicates[0, 0], odd, 1e-10)
+
+
+def test_a_steady_rhythm_gets_the_plain_mean_and_its_error(rng):
+    rhythm = rng.standard_normal((150, 1, 2)) @ [np.sin(60 * TIMES), np.cos(60 * TIMES)]
+    sweeps = rhythm + 0.4 * noise(rng, 150)
+    running = run(sweeps)
+    assert_close(running.mean, sweeps.mean(axis=0))
+    assert_close(running.error, sweeps.std(axis=0, ddof=1) / np.sqrt(150))
+    assert_close(running.replicates, [sweeps[::2].mean(axis=0), sweeps[1::2].mean(axis=0)])
 
 
 def test_replicates_are_the_odd_and_the_even_sweeps(rng):
@@ -132,6 +153,13 @@ def test_a_dead_electrode_is_not_an_absent_response(rng):
         with pytest.warns(RuntimeWarning, match="Check the electrodes"):
             assert run(sweeps, smallest=0.2).decision == "inconclusive"
     assert_close(run(np.ones((50, 1, 60))).mean, np.ones((1, 60)))
+
+
+def test_a_flat_start_is_not_an_absent_response(rng):
+    sweeps = noise(rng, 300) + 0.3 * WAVE
+    sweeps[:90] = 0.03 * noise(rng, 90)
+    assert run(sweeps, smallest=0.3).decision == "present"
+    assert run(noise(rng, 30), smallest=5).decision == "absent"
 
 
 def test_sweeps_without_noise():

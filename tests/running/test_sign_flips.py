@@ -20,14 +20,14 @@ def add_in_chunks(sweeps, codes, basis, n_paths):
     return groups, bins, scatter, batches
 
 
-@pytest.mark.parametrize(("n_paths", "sizes"), [(64, [3]), (128, [4, 8, 11]), (512, [4, 32])])
+@pytest.mark.parametrize(("n_paths", "sizes"), [(128, [3]), (256, [4, 8, 11]), (512, [4, 32])])
 def test_scores_are_those_of_flipped_sums(instruction_set, rng, n_paths, sizes):
     sweeps, codes = 1e-6 * rng.standard_normal((2, 90, 45)), rng.integers(n_paths, size=90)
     basis = rng.standard_normal((41, 32))
     basis -= basis.mean(axis=0)
     groups, bins, scatter, batches = add_in_chunks(sweeps, codes, basis, n_paths)
-    scores, lengths = np.empty((2, n_paths)), np.empty((2, len(sizes), 3))
-    _kernels.sign_flips.score_paths(groups, bins, scatter, np.array(sizes), 9.0, scores, lengths)
+    scores, lengths = np.empty((2, n_paths), np.float32), np.empty((2, len(sizes), 3))
+    _kernels.path_scores32.score_paths(groups, bins, scatter, np.array(sizes), 9.0, scores, lengths)
 
     for channel in range(2):
         weights = batches[channel, groups[channel, :, 0].argmax(), :90, -1:]
@@ -37,8 +37,8 @@ def test_scores_are_those_of_flipped_sums(instruction_set, rng, n_paths, sizes):
         white = solve_triangular(np.linalg.cholesky(loaded), sums.T, lower=True)
         expected = np.array([np.linalg.norm(white[:size], axis=0) for size in sizes])
         means, spreads = expected.mean(axis=1), expected.std(axis=1)
-        assert_close(lengths[channel], np.c_[expected[:, 0], means, spreads], 1e-10)
-        assert_close(scores[channel], ((expected.T - means) / spreads).max(axis=1), 1e-10)
+        assert_close(lengths[channel], np.c_[expected[:, 0], means, spreads], 1e-5)
+        assert_close(scores[channel], ((expected.T - means) / spreads).max(axis=1), 1e-5)
 
 
 def test_signs_change_no_weight_and_batches_keep_their_order(instruction_set, rng):

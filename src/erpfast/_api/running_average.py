@@ -23,6 +23,8 @@ _MAX_SWEEPS = 10**9
 _ALPHAS = 0.001, 0.5  # memory grows as alpha falls
 _LEAST_WINDOW = 2  # samples
 _FLAT_SWEEP = 0.05  # of `smallest`. Sweeps that are smaller come from no working electrode.
+# Sweeps may be flat for only a while, if they are this small or this many others are far larger.
+_SUSPECT_SWEEP, _SUSPECT_SHARE = 0.5, 1 / 3
 
 
 class RunningAverage:
@@ -201,6 +203,10 @@ class RunningAverage:
     def _is_absent(self, smallest: float) -> bool:
         waves = self._sums.waves()
         channels = np.flatnonzero(waves.sweep_rms[: self._n_channels] > _FLAT_SWEEP * smallest)
+        is_suspect = waves.sweep_rms < _SUSPECT_SWEEP * smallest
+        is_suspect |= waves.louder_share > _SUSPECT_SHARE
+        if self._looks and is_suspect[channels].any():
+            return False
         return len(channels) > 0 and all(
             self._test.is_surely_under(smallest, channel, waves.mean[channel], waves.error[channel])
             for channel in channels

@@ -11,6 +11,8 @@ from .._core.types import Array
 
 _LEAST_KNOT_WIDTH = 4  # samples; the power of fewer is mostly chance
 _MAX_FEEDBACK = 0.5  # more can only come from the chance of a few sweeps
+# As its variance rises over these multiples of the plain mean's, the weighted mean gives way.
+_PLAIN_RATIOS = 0.8, 1.1
 
 
 class Waves(NamedTuple):
@@ -18,6 +20,7 @@ class Waves(NamedTuple):
     error: Array
     replicates: Array  # (2, channels, times)
     sweep_rms: Array  # (channels,): of a typical sweep about its own mean; 0 if all were flat
+    louder_share: Array  # (channels,): of the sweeps, those left out for being far larger
 
 
 class WeightedSums:
@@ -42,23 +45,47 @@ class WeightedSums:
 
     def waves(self) -> Waves:
         """The average of each channel's largest group of sweeps."""
-        largest = np.arange(len(self._groups)), self._groups[..., 0].argmax(axis=1)
-        counts, powers = self._groups[largest].T[:2]
+        all_counts, all_powers = self._groups[..., 0], self._groups[..., 1]
+        largest = np.arange(len(self._groups)), all_counts.argmax(axis=1)
+        counts, powers = all_counts[largest], all_powers[largest]
         sums = self._sums[largest].swapaxes(0, 1)
-        weights, weighted, (squared_weight, cross, squares) = sums[:2], sums[2:4], sums[4:]
-        total = weights.sum(axis=0)
-        sustained, nudged = self._feedback[largest].T
         with np.errstate(invalid="ignore", divide="ignore"):
-            mean, replicates = weighted.sum(axis=0) / total, weighted / weights
-            scatter = np.maximum(squares - 2 * mean * cross + mean**2 * squared_weight, 0)
-            error = np.sqrt(scatter / (total**2 - squared_weight))
-            # Weights that depend on the average sustain a share of its error.
-            feedback = np.where(nudged > 0, sustained / nudged, 0).clip(0, _MAX_FEEDBACK)
+            weighted = _weighted_average(sums[:7], *self._feedback[largest].T)
+            plain = _plain_average(sums[7:])
+            # Under steady noise weights only cost, and then the plain mean has the smaller error.
+            ratio = np.square(weighted[1]).sum(axis=1) / np.square(plain[1]).sum(axis=1)
+            share = np.interp(ratio, _PLAIN_RATIOS, (0, 1))[:, None]
+            mean, error, replicates = (
+                np.where(share > 0, w + share * (p - w), w)
+                for w, p in zip(weighted, plain, strict=True)
+            )
             is_flat = counts == 0
             levels = self._first_samples[is_flat, None] / self._n_sweeps
         mean[is_flat] = replicates[:, is_flat] = levels
         error[counts < 2] = np.nan
-        return Waves(mean, error / (1 - feedback[:, None]), replicates, np.sqrt(powers))
+        n_louder = np.sum(all_counts, axis=1, where=all_powers > powers[:, None])
+        return Waves(mean, error, replicates, np.sqrt(powers), n_louder / max(1, self._n_sweeps))
+
+
+def _weighted_average(sums: Array, sustained: Array, nudged: Array) -> tuple[Array, Array, Array]:
+    """The mean, its error and the replicates."""
+    weights, weighted, (squared_weight, cross, squares) = sums[:2], sums[2:4], sums[4:]
+    total = weights.sum(axis=0)
+    mean = weighted.sum(axis=0) / total
+    scatter = np.maximum(squares - 2 * mean * cross + mean**2 * squared_weight, 0)
+    error = np.sqrt(scatter / (total**2 - squared_weight))
+    # Weights that depend on the average sustain a share of its error.
+    feedback = np.where(nudged > 0, sustained / nudged, 0).clip(0, _MAX_FEEDBACK)
+    return mean, error / (1 - feedback[:, None]), weighted / weights
+
+
+def _plain_average(sums: Array) -> tuple[Array, Array, Array]:
+    """The same without weights."""
+    halves, squares, counts = sums[:2], sums[2], sums[3].T[:2, :, None]
+    n_sweeps = counts.sum(axis=0)
+    mean = halves.sum(axis=0) / n_sweeps
+    error = np.sqrt(np.maximum(squares / n_sweeps - mean**2, 0) / (n_sweeps - 1))
+    return mean, error, halves / counts
 
 
 def knot_matrices(n_times: int) -> Array:

@@ -13,7 +13,10 @@ from .._core.types import Array
 
 _SLOW_FEATURES = 8  # faster ones lose their phase from sweep to sweep, and only dilute the test
 _LAGS = 4  # a heartbeat spans up to so many slow stimuli
-_CHANCE_Z = 1.0  # the largest of the lags' z scores is about this by chance
+# The largest of the lags' z scores is about 1 by chance, and over 2.25 once in 20. Many sweeps
+# would show any dependence that matters, so more is put down to chance as their number grows.
+_CHANCE_Z = 1.0, 2.25
+_SWEEPS_AT_LEAST_CHANCE = 128
 _CANCELLING_Z = -1.5  # below it, sweeps alternate, as with hum or a stimulus of changing polarity
 _INFLATION_PER_Z = 10.0  # over the root of the number of sweeps, which makes z a correlation
 _UNTESTED_SWEEPS = 6  # dependence cannot show in a few sweeps, so this many do not count
@@ -24,7 +27,8 @@ def variance_inflation(features: Array, weights: Array, n_sweeps: float) -> floa
     residuals = features[:, :_SLOW_FEATURES]
     residuals = residuals - np.outer(weights / weights.sum(), residuals.sum(axis=0))
     z = lag_z_scores(residuals)
-    excess = z.max() - _CHANCE_Z - 2 * max(0, _CANCELLING_Z - z.min())
+    chance = np.clip(math.sqrt(n_sweeps / _SWEEPS_AT_LEAST_CHANCE), *_CHANCE_Z)
+    excess = z.max() - chance - 2 * max(0, _CANCELLING_Z - z.min())
     return 1 + _UNTESTED_SWEEPS / n_sweeps + _INFLATION_PER_Z * max(0, excess) / math.sqrt(n_sweeps)
 
 

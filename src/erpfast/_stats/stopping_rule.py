@@ -24,6 +24,7 @@ _FIRST_LOOK = 10  # sweeps; fewer have too few patterns of signs
 _LEAST_PATHS = 1024
 _LEAST_PATHS_DROPPED = 20  # in all, so that each look has some
 _RIDGE_PER_FEATURE = 0.25  # steadies the scatter while there are few sweeps
+_POWER_STEPS = 6
 _ABSENT_Z = 3.0  # at each look, for under 1% over all of them
 
 
@@ -69,7 +70,7 @@ class SignFlipTest:
     ) -> None:
         kernel, chunks = _kernels.sign_flips, _kernels.running
         self._n_max, self._alpha, self._window = n_max, alpha, window
-        self._n_sweeps = 0
+        self._n_sweeps = self._n_spent = 0
         self.is_doubtful = False  # whether the last look found a wave that dependence may explain
 
         basis = feature_basis(times, window)
@@ -101,12 +102,14 @@ class SignFlipTest:
     def look(self) -> bool:
         """Spend the alpha that is due, and return whether a response is present."""
         n_channels, n_paths = len(self._groups), len(self._is_alive)
-        n_spent = max(1, int(n_paths * self._alpha * math.sqrt(self._n_sweeps / self._n_max)))
-        n_kept = n_paths - n_spent
-        scores = np.empty((n_channels, n_paths))
+        n_spent = int(int(n_paths * self._alpha) * math.sqrt(self._n_sweeps / self._n_max))
+        if n_spent == self._n_spent and not self.is_doubtful:
+            return False
+        self._n_spent, n_kept = n_spent, n_paths - n_spent
+        scores = np.empty((n_channels, n_paths), np.float32)
         lengths = np.empty((n_channels, len(self._sizes), 3))
         ridge = _RIDGE_PER_FEATURE * self._sizes[-1]
-        _kernels.sign_flips.score_paths(
+        _kernels.path_scores32.score_paths(
             self._groups, self._bins, self._scatter, self._sizes, ridge, scores, lengths
         )
         highest = scores.max(axis=0)
@@ -149,20 +152,30 @@ class SignFlipTest:
         sums, weights = self._batches_of(channel)
         if len(weights) < _FIRST_LOOK:
             return False
-        sums, shares = sums[:, self._window] / (smallest * weights.sum()), weights / weights.sum()
-        residuals = sums - np.outer(shares, sums.sum(axis=0))
-        with single_threaded_blas():
-            variances = np.linalg.svd(residuals, compute_uv=False) ** 2
+        sums, total = sums[:, self._window], weights.sum()
+        residuals = (sums - np.outer(weights / total, sums.sum(axis=0))) / (smallest * total)
+        largest, noise = _largest_variance(residuals), np.square(residuals).sum()
         # Batches show dependent noise, and the average's error shows what its weights add.
-        if 0 < variances.sum() < error @ error:
-            variances *= error @ error / variances.sum()
-        square = response + min(variances.sum(), error @ error)
-        variance = (variances @ variances / 2 + response * variances[0]) / square
+        if 0 < noise < error @ error:
+            largest, noise = largest * (error @ error) / noise, error @ error
+        square = response + min(noise, error @ error)
+        variance = largest * (response + noise / 2) / square
         margin = _ABSENT_Z * (1 + (_ABSENT_Z**2 + 1) / (4 * (len(weights) - 1)))  # Student's t
         return bool(length < math.sqrt(max(square - variance, 0)) - margin * math.sqrt(variance))
 
     def _batches_of(self, channel: int) -> tuple[Array, Array]:
         """Sums of consecutive weighted sweeps, and of their weights."""
         batches = self._batches[channel, self._groups[channel, :, 0].argmax()]
-        batches = batches[batches[:, -1] > 0]
+        batches = batches[: np.count_nonzero(batches[:, -1])]
         return batches[:, :-1], batches[:, -1]
+
+
+def _largest_variance(residuals: Array) -> float:
+    """Along any direction, by power iteration. That is slow only where others are as large."""
+    direction = residuals[np.einsum("ij,ij->i", residuals, residuals).argmax()]
+    length = math.sqrt(direction @ direction)
+    for _ in range(_POWER_STEPS):
+        if length > 0:
+            direction = (residuals @ (direction / length)) @ residuals
+            length = math.sqrt(direction @ direction)
+    return length
