@@ -83,11 +83,11 @@ def main():
     ]
     write_section(
         "Baseline regression on epochs",
-        "From `python bench/baseline_regression.py`, for each study's difference in mean amplitude. "
-        "Gain is the squared error with subtraction over that with regression, from random halves "
-        "of each person's trials. Kept is the share of an added 5 µV, and the shift is what "
-        "regression adds to the effect. `children` was high-passed before it was cut, and "
-        "`erpcore_n400` comes with its baseline almost wholly subtracted.\n\n"
+        "From `python bench/baseline_regression.py`, for each study's difference in mean "
+        "amplitude. Gain is the squared error with subtraction over that with regression, from "
+        "random halves of each person's trials. Kept is the share of an added 5 µV, and the shift "
+        "is what regression adds to the effect. `children` was high-passed before it was cut, "
+        "and `erpcore_n400` comes with its baseline almost wholly subtracted.\n\n"
         + markdown_table(header, rows()),
     )
 

@@ -166,12 +166,12 @@ def main():
     )
     write_section(
         "Errors and intervals",
-        f"From `python bench/calibration.py RECORDINGS`, for mean amplitudes. Each of "
-        f"{arguments.people} simulated people has two conditions, drawn from one pool of trials, so "
-        "that any difference is false; chance moves a share by about a point. The pools are 1/f "
-        "noise; that with blinks in a tenth of the trials; with blinks locked to the window in a "
-        "fifth; and seven real recordings. The bands' columns give the share of samples, and of "
-        "whole difference waves, that they hold.\n\n"
+        "From `python bench/calibration.py RECORDINGS`, for mean amplitudes. Each of "
+        f"{arguments.people} simulated people has two conditions, drawn from one pool of trials, "
+        "so that any difference is false; chance moves a share by about a point. The pools are "
+        "1/f noise; that with blinks in a tenth of the trials; with blinks locked to the window "
+        "in a fifth; and seven real recordings. The bands' columns give the share of samples, and "
+        "of whole difference waves, that they hold.\n\n"
         + markdown_table(["Method", "Noise", "Trials", *COLUMNS], rows),
     )
 

@@ -40,7 +40,10 @@ def plans(folder):
     yield "children", {
         "data": {"bids": folder / "children"},
         "epochs": epochs,
-        "conditions": {"chosen": {"where": "value == chosen"}, "other": {"where": "value != chosen"}},
+        "conditions": {
+            "chosen": {"where": "value == chosen"},
+            "other": {"where": "value != chosen"},
+        },
         "contrasts": {"effect": {"chosen": 1, "other": -1}},
         "measures": {"m": {"window": [0.3, 0.6], "channels": "Pz"}},
     }  # fmt: skip
@@ -119,13 +122,13 @@ def main():
     header = ["Study", "Baseline", "Gain", "Kept", "Covered, %", "False group effects, %"]
     write_section(
         "A baseline from the past",
-        f"From `python bench/past.py`. Each person's trials are halved at random {arguments.splits} "
-        "times. Gain is the halves' squared difference with a subtracted baseline over that with "
-        "regression, as the geometric mean over people, and allows for what is kept of a response "
-        "planted before the filter. Covered is the share of 95% intervals that hold zero. The effect "
-        "is left minus right at PO8, and chosen minus other at Pz. The cues of `physionet_raw` tend "
-        "to alternate, and those of `children` are random.\n\n"
-        + markdown_table([*header, "Effect, µV", "Shift ± SE, µV"], rows),
+        "From `python bench/past.py`. Each person's trials are halved at random "
+        f"{arguments.splits} times. Gain is the halves' squared difference with a subtracted "
+        "baseline over that with regression, as the geometric mean over people, and allows for "
+        "what is kept of a response planted before the filter. Covered is the share of 95% "
+        "intervals that hold zero. The effect is left minus right at PO8, and chosen minus other "
+        "at Pz. The cues of `physionet_raw` tend to alternate, and those of `children` are "
+        "random.\n\n" + markdown_table([*header, "Effect, µV", "Shift ± SE, µV"], rows),
     )
 
 

@@ -1,6 +1,6 @@
 """Do a study's time and memory grow no faster than the job?
 
-A simulated raw study, with blinks and a bad channel, is made ten times as large in one way at a time.
+A simulated raw study, with blinks and a bad channel, grows tenfold in one way at a time.
 """
 
 import os

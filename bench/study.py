@@ -105,9 +105,9 @@ def main():
     write_section(
         "Studies: speed",
         f"From `python bench/study.py`, on {processor()}: {arguments.people} files of {N_TRIALS} "
-        f"epochs, {N_CHANNELS} channels and {N_TIMES} samples, with an average reference. The script "
-        "only reads, takes the plain mean and saves; erpfast also gives errors, tables and tests. "
-        "Start-up counts. [Cleaning](#cleaning) has a raw study.\n\n"
+        f"epochs, {N_CHANNELS} channels and {N_TIMES} samples, with an average reference. The "
+        "script only reads, takes the plain mean and saves; erpfast also gives errors, tables and "
+        "tests. Start-up counts. [Cleaning](#cleaning) has a raw study.\n\n"
         + markdown_table(["Run", "Seconds", "Over the script", "Peak MB"], rows),
     )
 

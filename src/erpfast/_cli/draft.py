@@ -172,7 +172,7 @@ def _channels(sample: _Sample) -> Iterator[str]:
     if eyes := [name for name in eeg if _EYE_CHANNEL.fullmatch(name)]:
         yield f"eog = {_value(eyes)}  # by their names, these lie beside the eyes"
     if external := [name for name in eeg if NOT_SCALP.fullmatch(name)]:
-        yield "# By their names these are not scalp EEG, and stay out of the reference and the maps."
+        yield "# By their names these are not scalp EEG, so the reference and maps omit them."
         yield f'# rename = {{ {_key(external[0])} = "M1" }}'
         yield f"# {'drop' if eyes else 'eog'} = {_value(external[1:] or external)}"
     scalp = [name for name in eeg if name not in (*eyes, *external)]
@@ -280,5 +280,5 @@ def _estimate_and_statistics(sample: _Sample, plan: Plan) -> Iterator[str]:
         yield "# For less noise, but only if nobody could know a trial's condition before time 0:"
         yield '# baseline_regression = "past"'
     between = find_name("group", [*plan.participants.columns, *sample.columns]) or "group"
-    yield f"\n[statistics]\n# between = {_value(between)}  # a column with one value for each subject"
+    yield f"\n[statistics]\n# between = {_value(between)}  # a column that names groups"
     yield '# everywhere = "tfce"  # or "cluster" or "max": also test at all channels and times'
