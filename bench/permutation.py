@@ -175,23 +175,6 @@ def errors(arguments):
     print_table(header, ([*row, *share] for row, share in zip(rows, shares, strict=True)))
 
 
-def spreads(arguments):
-    """False positives between groups whose means are equal, but whose spreads may not be."""
-
-    def share(n_first, ratio, statistic):
-        found = 0
-        for rng in generators(arguments):
-            x = ndimage.gaussian_filter1d(rng.standard_normal((40, 1, 128)), 3)
-            found += rejects([ratio * x[:n_first], x[n_first:]], rng, statistic=statistic).any()
-        return 100 * found / arguments.studies
-
-    rows = (
-        [f"{n} and {40 - n}", ratio, *(share(n, ratio, name) for name in STATISTICS)]
-        for n, ratio in [(20, 2), (10, 1), (10, 2), (10, 0.5)]
-    )
-    print_table(["Groups", "First's SD over second's", "t, %", "trimmed, %"], rows)
-
-
 def power(arguments):
     """How often TFCE finds a bump that is added to noise, anywhere above half its height."""
     people, adjacency = read_study(arguments.folder)
@@ -233,7 +216,7 @@ def power(arguments):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     commands = parser.add_subparsers(required=True)
-    for function in (speed, growth, errors, spreads, power):
+    for function in (speed, growth, errors, power):
         command = commands.add_parser(function.__name__)
         command.set_defaults(function=function)
         command.add_argument("--threads", type=int, default=2)

@@ -14,13 +14,14 @@ from libc.string cimport memcpy, memset
 from .components cimport LINKS_TOGETHER, Forest, Links, add_mass, empty_forest, forest_bytes
 from .enhancement cimport Slabs, empty_slabs, largest_tfce, slabs_bytes, tfce_of_every_point
 from .falling cimport Bands, bands_bytes, empty_bands
-from .lanes cimport lanes_above, lowest_bit
+from .lanes cimport lowest_bit
 from .runtime cimport Job, carve
-from .simd cimport LANES, prefetch, vec, vload, vmax, vmin, vset, vstore
+from .simd cimport prefetch, vec, vset
 from .student cimport (
     BLOCK, MAX_SQUARED_CORRELATION, TILE, People, Trios, correlate, correlation_below,
     start_trios, t_at, t_from_correlation, t_of_tile, trios_bytes,
 )
+from .tiles cimport extremes, points_beyond
 from .wald cimport Fit, Model, fit_bytes, start_fit, triangle, wald_of_tile
 from .welch cimport signed_root, signed_roots, welch_scores
 from .yuen cimport COUNTED, Trimming, start_trimming, trimmed_of_tile, trimming_bytes
@@ -87,10 +88,7 @@ cdef class Grid:
 
 @cython.final
 cdef class Statistic:
-    """The people's data, and how an arrangement of them is scored. Use one of the constructors.
-
-    Past the last point, the last tile repeats it.
-    """
+    """The people's data, and how they are scored. Past the last point, a tile repeats it."""
 
     cdef Kind kind
     cdef People people
@@ -133,11 +131,9 @@ cdef class Statistic:
         const double[:, ::1] weights, bint rooted,
     ):
         cdef Statistic made = Statistic(tiles, n_points, [basis.shape[0]], True)
-        cdef Py_ssize_t n_contrasts = tiles.shape[1] // basis.shape[0]
         made.kind = WALD
-        made.model = Model(
-            &basis[0, 0], &weights[0, 0], basis.shape[1], n_tested, n_contrasts, rooted
-        )
+        made.model = Model(&basis[0, 0], &weights[0, 0], basis.shape[1], n_tested, 1, rooted)
+        made.model.n_contrasts = tiles.shape[1] // basis.shape[0]
         made.arrays += [basis, weights]
         return made
 
@@ -288,20 +284,6 @@ cdef class _Maps(_Blocks):
         self.fill_maps(&block, &self.out[block.first * self.people.n_tiles * TILE])
 
 
-cdef inline (double, double) extremes(const double* values) noexcept nogil:
-    """The lowest and the highest of a tile."""
-    cdef vec low = vload(values), high = low
-    cdef double[TILE] lows, highs
-    cdef Py_ssize_t i
-    for i from LANES <= i < TILE by LANES:
-        low, high = vmin(low, vload(values + i)), vmax(high, vload(values + i))
-    vstore(lows, low)
-    vstore(highs, high)
-    for i in range(1, LANES):
-        lows[0], highs[0] = min(lows[0], lows[i]), max(highs[0], highs[i])
-    return lows[0], highs[0]
-
-
 @cython.final
 cdef class _Maximum(_Blocks):
     cdef void work(self, Py_ssize_t task, void* scratch) noexcept nogil:
@@ -328,9 +310,8 @@ cdef class _Maximum(_Blocks):
                     high = t_from_correlation(&self.people, high)
                 largest[a] = max(largest[a], high)
         for a in range(block.size):
-            self.out[block.first + a] = (
-                signed_root(largest[a]) if self.kind == WELCH else largest[a]
-            )
+            high = largest[a]
+            self.out[block.first + a] = signed_root(high) if self.kind == WELCH else high
 
 
 cdef packed struct Found:
@@ -366,12 +347,9 @@ cdef class _Mass(_Blocks):
             in_use = ~<uint64_t>0 >> max(0, (tile + 1) * TILE - n_points)
             for a in range(block.size):
                 scores = block.scores + a * TILE
-                above = below = 0
                 prefetch(found + fronts[a] + FOUND_AHEAD)
                 prefetch(found + backs[a] - FOUND_AHEAD)
-                for i from 0 <= i < TILE by LANES:
-                    above |= lanes_above(vload(scores + i), upper) << i
-                    below |= lanes_above(lower, vload(scores + i)) << i
+                above, below = points_beyond(scores, lower, upper)
                 above, below = above & in_use, below & in_use
                 while above:
                     i = lowest_bit(above)

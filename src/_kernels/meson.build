@@ -31,7 +31,7 @@ declarations = custom_target(
   input: [
     'components.pxd', 'enhancement.pxd', 'falling.pxd', 'lanes.pxd', 'network.pxd', 'panels.pxd',
     'products.pxd', 'rank_sums.pxd', 'rows.pxd', 'runtime.pxd', 'screening.pxd', 'shorts.pxd',
-    'simd.pxd', 'student.pxd', 'sweep_weights.pxd', 'wald.pxd', 'welch.pxd', 'yuen.pxd',
+    'simd.pxd', 'student.pxd', 'sweep_weights.pxd', 'tiles.pxd', 'wald.pxd', 'welch.pxd', 'yuen.pxd',
   ],
   command: [py, files('stage_declarations.py'), '@OUTPUT@', '@INPUT@'],
 )

@@ -192,6 +192,8 @@ def test_peaks_that_differ_only_in_their_trials_do_not_differ():
         .all()
     )
     assert equal.measures.equals(plain.measures)
+    spans = equal.measures.query("measure == 'span' and condition == 'effect'")  # of pure noise
+    assert (spans.ci_low > 0).mean() < 0.1
 
     blind = plan | {"estimate": {"bootstraps": 0}, "statistics": {"between": "group"}}
     result, said = analyse(blind, everyone)

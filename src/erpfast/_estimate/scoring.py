@@ -199,7 +199,11 @@ def subtract_scores(first: Score, second: Score) -> Score:
     if SCORES[first.score].is_linear and SCORES[second.score].is_linear:
         freedom = min(first.degrees_of_freedom, second.degrees_of_freedom)
         return _with_t_test(difference, difference.sme * math.sqrt(1 + 1 / freedom), freedom)
-    # Each side's interval allows for its own bias, so the two are combined (Zou & Donner, 2008).
+    if "peak_amplitude" in (first.score, second.score):
+        # Noise pushes two peaks apart, and these biases add up. So must the margins.
+        low, high = first.ci_low - second.ci_high, first.ci_high - second.ci_low
+        return replace(difference, ci_low=low, ci_high=high)
+    # Two latencies' intervals may be skewed, so each side is combined (Zou & Donner, 2008).
     both = np.isfinite(drawn)
     sizes = _deviation(first.bootstraps[both]), _deviation(second.bootstraps[both])
     covariance = (sizes[0] ** 2 + sizes[1] ** 2 - difference.sme**2) / 2

@@ -21,7 +21,6 @@ from .._stats.linear_model import f_test, slope
 from .design import Layout, covariates_of, design_of, find_layouts, missing_value
 from .group_scores import GroupScores, PersonScore, is_linear
 from .plan import Subject
-from .results import Person
 from .settings import Difference, Settings
 
 
@@ -70,18 +69,16 @@ def comparable_values(
     settings: Settings,
     measure: str,
     scores: Sequence[Sequence[PersonScore]],
-    waves: Sequence[str],
     design: Design,
 ) -> tuple[Array, str]:
     """Return (people, waves), and how the effect of unequal noise was taken out of them."""
     if is_linear(settings, measure) or not settings.statistics.equal_noise:
         return np.array([[found.score.value for found in row] for row in scores]), ""
-    people = [[found.person for found in row] for row in scores]
     definition = settings.measures[measure]
     if not isinstance(definition, Difference):
-        return _equalised(measure, people, waves, design)
+        return _equalised(measure, scores, design)
     (first, how), (second, other) = (
-        _equalised(part, people, waves, design) for part in definition.difference
+        _equalised(part, scores, design) for part in definition.difference
     )
     return first - second, " and ".join(sorted({how, other} - {""}))
 
@@ -128,8 +125,7 @@ def _fit(
 ) -> ScoreModel:
     visits = [[score.person.subject for score in row] for row in entered]
     design = design_of(visits, layout.within, settings)
-    waves = [wave for _, wave in layout.parts]
-    values, equalised_by = comparable_values(settings, measure, entered, waves, design)
+    values, equalised_by = comparable_values(settings, measure, entered, design)
     return ScoreModel(
         measure=measure,
         wave=layout.wave,
@@ -145,15 +141,9 @@ def _fit(
 
 
 def _equalised(
-    measure: str, people: Sequence[Sequence[Person]], waves: Sequence[str], design: Design
+    measure: str, entered: Sequence[Sequence[PersonScore]], design: Design
 ) -> tuple[Array, str]:
-    scores = [
-        [
-            person.result.measured[measure][wave].score
-            for person, wave in zip(row, waves, strict=True)
-        ]
-        for row in people
-    ]
+    scores = [[s.person.result.measured[measure][s.wave].score for s in row] for row in entered]
     measured = np.array([[score.value for score in row] for row in scores])
     excerpts = [[score.excerpt for score in row if score.excerpt] for row in scores]
     if not excerpts[0]:  # a mean amplitude

@@ -24,6 +24,7 @@ _FEWEST_FOR_A_MEDIAN = 3  # people, for max_error
 @dataclass(frozen=True)
 class PersonScore:
     person: Person
+    wave: str
     measured: Measured
     group: str | None
     left_out: str  # why it is not in the tests, or ""
@@ -113,7 +114,9 @@ def _gather(
             reason = too_few(fewest, settings.epochs.min_trials)
         elif measured.unit != usual:
             reason = f"its channels are in {measured.unit}, and the others' in {usual}"
-        scores.append(PersonScore(person, measured, group_of(person.subject, settings), reason))
+        scores.append(
+            PersonScore(person, wave, measured, group_of(person.subject, settings), reason)
+        )
     for group in {score.group for score in scores}:  # people are judged within their group
         places = [
             i for i, score in enumerate(scores) if score.group == group and not score.left_out

@@ -136,7 +136,7 @@ def _between(settings: Settings, found: GroupScores, pair: tuple[str, str]) -> R
         labels = [str(score.group) for score in first + second]
         design = Design.of(len(labels), {}, {"group": labels}, {})
         scores = [[score] for score in first + second]
-        values, how = comparable_values(settings, found.measure, scores, [found.wave], design)
+        values, how = comparable_values(settings, found.measure, scores, design)
     except DesignError:  # too few people, or no noise to match
         test, how = TTest(t_test(_values(first), _values(second)).mean), ""
     else:
