@@ -9,7 +9,7 @@ nav:
   - Files: files.md
   - Scores and their errors: errors.md
   - Baselines: baseline.md
-  - Tests over all channels and times: permutation.md
+  - Group statistics: permutation.md
   - Single trials: single-trials.md
   - When to stop recording: running.md
   - Methods: methods.md

@@ -115,19 +115,29 @@ def draw(by_pool, case, shape, rng):
     return np.concatenate(chosen)
 
 
-def scores_between_groups(pools, n_studies, rng):
-    design, settings = Design.of(40, {}, {"group": GROUPS}, {}), next(iter(pools.values())).settings
+def score_comparisons(pools, n_studies, rng):
+    settings = next(iter(pools.values())).settings
+    groups, paired = Design.of(40, {}, {"group": GROUPS}, {}), Design.of(30, {}, {}, {})
+
+    def p_of(values):
+        is_paired = values.shape[1] == 2
+        return (t_test(values @ [1, -1]) if is_paired else t_test(*np.split(values[:, 0], [10]))).p
+
+    def cell(name, design, studies):
+        p = []
+        for people in studies:
+            plain = np.array([[own.score.value for own in row] for row in people])
+            p.append([p_of(comparable_values(settings, name, people, design)[0]), p_of(plain)])
+        return " / ".join(map(percent, np.transpose(p) <= 0.05))
+
     for name in MEASURES:
-        by_pool, cells = {key: scores_of(pool, name) for key, pool in pools.items()}, []
-        for case in CASES.values():
-            p = []
-            for _ in range(n_studies):
-                people = draw(by_pool, case, (1,), rng)
-                values, _ = comparable_values(settings, name, people, design)
-                plain = np.array([own.score.value for own in people[:, 0]])
-                p.append([t_test(x[:10], x[10:]).p for x in (values[:, 0], plain)])
-            cells.append(" / ".join(map(percent, np.transpose(p) <= 0.05)))
-        yield [name, *cells]
+        by_pool = {key: np.array(scores_of(pool, name)) for key, pool in pools.items()}
+        cells = [
+            cell(name, groups, [draw(by_pool, case, (1,), rng) for _ in range(n_studies)])
+            for case in CASES.values()
+        ]
+        sides = [rng.choice(by_pool[key], (n_studies, 30)) for key in ("15 trials", "60 trials")]
+        yield [name, *cells, cell(name, paired, np.stack(sides, axis=2))]
 
 
 def effects(pools, n_studies, rng):
@@ -136,7 +146,7 @@ def effects(pools, n_studies, rng):
         for name, pool in pools.items()
     }
     by_pool = {name: values - np.mean(values) for name, values in by_pool.items()}
-    covariates = {"age": rng.uniform(20, 70, 40)}
+    covariates = {"age": np.r_[rng.uniform(10, 90, 10), rng.uniform(30, 60, 30)]}
     plain, full = (Design.of(40, WITHIN, {"group": GROUPS}, c) for c in ({}, covariates))
     tests = [(plain, effect) for effect in plain.effects]
     tests += [
@@ -216,10 +226,12 @@ drawn with random signs, and with no artifact rejected. Everyone has the same re
 **False positives at p ≤ 0.05**, in percent of {n_studies:,} studies of 10 against 30 such averages.
 The headings say how the 10 differ. A true 5% is measured to within ±{chance:.1f}.
 
-Scores between the groups, as compared / by Welch's test of the scores as they are:
+Scores, as compared / as they were measured. The last column has 30 people, with 15 trials in one
+condition and 60 in the other.
 
-{markdown_table(["Score", *CASES], scores_between_groups(pools, n_studies, rng))}
-Effects on the mean amplitude, with two sides and three loads, as `p` / `p_classical`:
+{markdown_table(["Score", *CASES, "Two conditions"], score_comparisons(pools, n_studies, rng))}
+Effects on the mean amplitude, with two sides and three loads, as `p` / `p_classical`. The ages of
+the 10 are spread more widely.
 
 {markdown_table(["Effect", *CASES], effects(pools, n_studies, rng))}
 Maps of one channel, by TFCE:
