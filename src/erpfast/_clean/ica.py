@@ -24,7 +24,7 @@ class Components:
 
     @property
     def patterns(self) -> Array:
-        """(channels, components), for sources of unit variance. The whitener's rows are orthogonal."""
+        """(channels, components), for sources of unit variance."""
         return self.whitener.T / np.square(self.whitener).sum(axis=1) @ self.rotation.T
 
     def settled(self, chosen: Array | slice = slice(None)) -> Self:

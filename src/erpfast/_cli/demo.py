@@ -1,6 +1,7 @@
 """``erpfast demo``: the averages against a known truth, a timing, and a small simulated study."""
 
 import io
+import tempfile
 import timeit
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -23,13 +24,17 @@ _N_TRIALS = 60
 _ARTIFACTS = 0.25
 _N_PEOPLE = 12
 _N_TARGETS = 15
-# From the front of the head to the back, as the simulation has them.
-_CHANNELS = "Fp1 Fp2 F3 Fz F4 C3 Cz C4 CP1 CP2 P3 Pz P4 O1 Oz O2"
+_SFREQ, _SECONDS_PER_TRIAL, _N_BLINKS = 125.0, 1.2, 25
+_BAD_CHANNELS = {2: "Pz", 7: "F4"}  # by person
 _STUDY = """\
 format = 1
 
 [data]
-files = "sub-{subject}.npz"
+files = "sub-{subject}_raw.fif"
+
+[epochs]
+window = [-0.2, 0.8]
+band = [0.1, 30]
 
 [contrasts]
 oddball = { target = 1, standard = -1 }
@@ -65,7 +70,10 @@ def run_demo(folder: Path) -> Iterator[str]:
         yield f"\nThe figure is in {folder / 'demo.png'}"
         require("mne")
         study_file = _simulate_study(folder / "simulated")
-        yield f"\nA simulated oddball study of {_N_PEOPLE} people, from {study_file}\n"
+        yield (
+            f"\nAn oddball study of {_N_PEOPLE} simulated raw recordings, with blinks and bad "
+            f"channels, from {study_file}\n"
+        )
         run_into(folder, load_plan(study_file), 1, None)
     except ImportError as error:
         yield f"\nThe rest of the demo was left out. {error}"
@@ -113,22 +121,29 @@ def _draw(times: Array, truth: Array, averages: dict[str, Array]) -> bytes:
 
 def _simulate_study(folder: Path) -> Path:
     """Targets have a larger P3, by an amount that differs between people."""
+    from .._study.simulated_raw import scalp_map, simulate_raw  # which needs MNE
+
+    def wave(site: str, start: float, stop: float) -> Array:
+        course = np.sin(np.pi * ((times - start) / (stop - start)).clip(0, 1)) ** 2
+        return 1e-6 * np.outer(scalp_map(site), course)
+
     make_folder(folder)
-    rng, names = np.random.default_rng(0), _CHANNELS.split()
+    rng, times = np.random.default_rng(0), np.arange(round(0.8 * _SFREQ)) / _SFREQ
+    standard = 3 * wave("Oz", 0.06, 0.14) - 4 * wave("Cz", 0.08, 0.2) + 2 * wave("Pz", 0.25, 0.6)
     for person in range(1, _N_PEOPLE + 1):
-        data = simulate.recording(
-            n_trials=_N_TRIALS, artifacts=_ARTIFACTS, snr=-10, random_state=rng
+        onsets = 1 + _SECONDS_PER_TRIAL * np.arange(_N_TRIALS) + rng.uniform(0, 0.2, _N_TRIALS)
+        names = np.where(rng.permutation(_N_TRIALS) < _N_TARGETS, "target", "standard")
+        raw = simulate_raw(
+            rng,
+            onsets[-1] + 2,
+            list(zip(onsets, names.tolist(), strict=True)),
+            {"standard": standard, "target": standard + rng.normal(9, 3) * wave("Pz", 0.25, 0.6)},
+            sfreq=_SFREQ,
+            n_blinks=_N_BLINKS,
+            bad_channel=_BAD_CHANNELS.get(person),
         )
-        is_target = rng.permutation(_N_TRIALS) < _N_TARGETS
-        effect = rng.normal(0.7, 0.3) * data.truth * (data.times > 0.25)
-        file = io.BytesIO()
-        np.savez(
-            file,
-            data=(data.trials + is_target[:, None, None] * effect).astype(np.float32),
-            times=data.times,
-            ch_names=names,
-            condition=np.where(is_target, "target", "standard"),
-        )
-        write_whole(folder / f"sub-{person:02}.npz", file.getvalue())
+        with tempfile.TemporaryDirectory() as scratch:
+            raw.save(file := Path(scratch, f"sub-{person:02}_raw.fif"), verbose="error")
+            write_whole(folder / file.name, file.read_bytes())
     write_whole(folder / "study.toml", _STUDY.encode())
     return folder / "study.toml"
