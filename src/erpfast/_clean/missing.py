@@ -20,21 +20,28 @@ def good_brain_channels(info: mne.Info) -> Array:
 
 
 def mark_missing_channels(arrays: Sequence[Array], info: mne.Info) -> mne.Info:
-    """Each array is (channels, times), or (trials, channels, times), where trials are counted."""
-    n_missing, n_all = np.zeros(info["nchan"]), 0
+    """Each array is (channels, times), or (trials, channels, times), where trials are counted.
+
+    Where every channel is NaN the recording has paused, which counts against none.
+    """
+    good = good_brain_channels(info)
+    n_missing, n_all = np.zeros(len(good)), 0
     for data in arrays:
         with np.errstate(invalid="ignore", over="ignore"):
-            is_spoiled = ~np.isfinite(data.sum(axis=-1))
+            is_spoiled = ~np.isfinite(data.sum(axis=-1))[..., good]
         if data.ndim == 3:
-            n_missing += is_spoiled.sum(axis=0)
+            is_missing, spoiled = is_spoiled.T, np.ones(len(good), bool)
         else:
-            n_missing[is_spoiled] += (~np.isfinite(data[is_spoiled])).sum(axis=1)
-        n_all += len(data) if data.ndim == 3 else data.shape[1]
-    good = good_brain_channels(info)
-    missing = [info.ch_names[row] for row in good[n_missing[good] > _MOSTLY * n_all]]
+            spoiled = is_spoiled
+            is_missing = np.array([~np.isfinite(data[row]) for row in good[spoiled]], bool)
+            is_missing = is_missing.reshape(-1, data.shape[1])
+        n_paused = is_missing.all(axis=0).sum() if len(is_missing) == len(good) else 0
+        n_missing[spoiled] += is_missing.sum(axis=1) - n_paused
+        n_all += is_missing.shape[1] - n_paused
+    missing = [info.ch_names[row] for row in good[n_missing > _MOSTLY * n_all]]
+    if len(good) and (not n_all or len(missing) == len(good)):
+        raise ValueError("it holds NaN on every channel, for most of its length.")
     if not missing:
         return info
-    if len(missing) == len(good):
-        raise ValueError("it holds NaN on every channel, for most of its length.")
     warn("channels of NaN", f"{listed(missing)} hold mostly NaN, and were marked as bad.")
     return changed_info(info, bads=[*info["bads"], *missing])
