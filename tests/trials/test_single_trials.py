@@ -108,13 +108,14 @@ def test_refusals(rng):
 
 
 def test_an_erp_image_is_sorted_by_a_column_and_draws_it(rng):
-    rt = rng.uniform(0.3, 0.7, 40)
+    rt = rng.uniform(0.3, 0.9, 40)
     epochs = make_epochs(rng, metadata=pd.DataFrame({"rt": rt, "cloze": np.r_[np.nan, rt[1:]]}))
     trials = 1e6 * epochs.get_data()[:, 2]
     image, _, side, _ = plot.erp_image(epochs, picks="Ch2", order="rt").axes
     assert_close(image.images[0].get_array(), trials[np.argsort(rt)])
     assert_close(image.lines[0].get_xdata(), 1e3 * np.sort(rt))
     assert_close(side.lines[0].get_xdata(), np.sort(rt))
+    assert image.get_xlim() == pytest.approx((-200, 800))
     with pytest.warns(RuntimeWarning, match="1 of 40 trials"):
         after = plot.erp_image(epochs, "wiener", picks="Ch2", order="cloze").axes[1]
     filtered = 1e6 * erpfast.denoise(epochs, "wiener").get_data()[1:, 2]

@@ -95,7 +95,7 @@ def draw_images(
         time_axes(axes(bottom), unit)
         top.label_outer()
         bottom.label_outer()
-    tops[0].set_ylabel(row_name)
+    tops[0].set(ylabel=row_name, xlim=extent[:2], ylim=extent[2:])
     if order is not None:
         tops.append(figure.add_subplot(grid[0, -1], sharey=tops[0]))
         _draw_order(axes(tops[-1]), order)
