@@ -81,7 +81,7 @@ def adaptive_share(residuals, labels, robust_weights, teaches, inflation):
 
 
 def with_mean_amplitude(responses, residuals, labels, shares, share, teaches):
-    """For each condition: by how much it grows, and its level with it. All is in cosines."""
+    """For each condition: by how much it grows, and its level with it. All is in white cosines."""
     shapes, levels, residuals = responses[..., 1:], residuals[..., 0], residuals[..., 1:]
     energy = np.sum(shapes**2, axis=2)
     sizes = np.sum(residuals * shapes[labels], axis=(1, 2)) / energy.sum(axis=1)[labels]
@@ -93,7 +93,7 @@ def with_mean_amplitude(responses, residuals, labels, shares, share, teaches):
         loudness = np.average(rest[own] / usual, axis=1, weights=energy[label])
         weights = gate(loudness, 4) / (1 + loudness) * gate(sizes[own] ** 2, 100)
         snr = max(0, energy[label].sum() - np.sum(shares[own] ** 2 * usual)) / usual.sum()
-        strength = snr**2 / (snr**2 + 0.15**2) * np.average(share, weights=energy[label])
+        strength = snr**2 / (snr**2 + 0.1**2) * np.average(share, weights=energy[label])
         slopes = sizes[own] @ (shares * levels)[own] / (sizes[own] ** 2 @ shares[own])
         yield strength * np.average(sizes[own], weights=weights), slopes[:, None]
 
@@ -208,8 +208,8 @@ def adaptive_means(x, labels):
 
     # 7. The mean amplitude.
     waves = centres / scale + blend
-    parts = slow_part(waves), slow_part(residuals - blend[labels])
+    parts = slow_part(waves) / colour, slow_part(residuals - blend[labels]) / colour
     changes = with_mean_amplitude(*parts, labels, trial_shares, share, teaches)
     for wave, (change, slopes) in zip(waves, changes, strict=True):
-        wave += change * (wave - wave.mean(axis=1, keepdims=True) + slopes * basis[0])
+        wave += change * (wave - wave.mean(axis=1, keepdims=True) + slopes * colour[0] * basis[0])
     return centres + scale * weighted, scale * waves

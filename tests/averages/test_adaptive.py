@@ -102,6 +102,17 @@ def test_a_skewed_response_keeps_its_mean_amplitude(rng):
     assert 0.9 < share_kept(signal, data.trials - data.truth) < 1.02
 
 
+def test_a_slow_artifact_does_not_pass_for_a_large_response(rng):
+    times, errors = np.linspace(0, 1, 128), []
+    response = simulate.peaks(times, 0.2, 0.03, 15) + simulate.peaks(times, 0.7, 0.2, 20)
+    for _ in range(30):
+        x = rng.standard_normal((30, 1, 128)).cumsum(axis=2) + 2 * rng.standard_normal((30, 1, 128))
+        clean = x[4:].mean(axis=0)
+        x[:4] += 100 * np.sin(np.pi * times / 1.4)
+        errors.append([np.var(adaptive_mean(x + response) - response), np.var(clean)])
+    assert np.divide(*np.sum(errors, axis=0)) < 2
+
+
 @pytest.mark.parametrize("hum", [0, 3e-4])
 def test_a_blink_in_three_trials_of_ten_stays_out(rng, hum):
     data = simulate.recording(artifacts=0)

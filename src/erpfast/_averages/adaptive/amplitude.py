@@ -15,6 +15,7 @@ from ..._core.types import Array
 from . import settings
 from .gate import Gated
 from .members import Members, leverage, relative, typical
+from .whitening import BandPower, Spectra
 
 
 @dataclass(frozen=True)
@@ -37,55 +38,60 @@ class Amplitude:
 def find_amplitude(
     members: Members,
     gated: Gated,
-    values: Array,
-    corrections: Array,
+    spectra: Spectra,
+    power: BandPower,
+    *,
     responses: Array,
+    corrections: Array,
     shares: Array,
     adaptive_share: Array,
 ) -> Amplitude:
-    """The responses are the corrections away from the centres, about which the values lie.
+    """The responses lie the corrections away from the centres, about which the spectra lie.
 
-    ``shares`` are those of each member and channel in its group's response.
+    ``shares`` are those of each member and channel in its group's response. All products are of
+    whitened cosines, or else a slow drift would pass for a large response and be let back in.
     """
-    groups, is_live = members.groups, gated.is_live
+    groups, is_live, values = members.groups, gated.is_live, spectra.values
+    whitening = np.r_[0, spectra.colour[1:] ** -2]
     shapes = responses * gated.teaches.any(axis=0)[:, None]
-    shapes[..., 0] = 0
-    energies = np.einsum("gck,gck->gc", shapes, shapes)
+    energies = np.square(shapes) @ whitening
     per_energy = reciprocal(energies.sum(axis=1))
 
     # The residuals about the response are never formed: their products follow from the values'.
-    moves = corrections.copy()
-    moves[..., 0] = 0
-    on_shapes, on_moves = members.products(values, np.stack([shapes, moves], axis=3))
-    products = is_live * (on_shapes - np.einsum("gck,gck->gc", moves, shapes)[groups])
-    power = np.einsum("mck,mck->mc", values[..., 1:], values[..., 1:]) - 2 * on_moves
-    power += np.einsum("gck,gck->gc", moves, moves)[groups]
-    levels = values[..., 0] - corrections[groups, :, 0]
+    directions = np.stack([shapes * whitening, corrections * whitening], axis=3)
+    on_shapes, on_corrections = members.products(values, directions)
+    products = is_live * (on_shapes - (corrections * shapes @ whitening)[groups])
+    residual_power = power.slow - np.square(values[..., 0] / spectra.colour[0])
+    residual_power += (np.square(corrections) @ whitening)[groups] - 2 * on_corrections
+
     live_energies = is_live * energies[groups]
-    sizes = products.sum(axis=1) * reciprocal(live_energies.sum(axis=1))
-    rest = np.abs(power - sizes[:, None] * (2 * products - sizes[:, None] * live_energies))
+    sizes = (products.sum(axis=1) * reciprocal(live_energies.sum(axis=1)))[:, None]
+    rest = np.abs(residual_power - sizes * (2 * products - sizes * live_energies))
     # The shape holds noise, which a large trial would otherwise be blamed for.
-    noise_left, amplitudes = members.sums(np.square(shares)), 1 + sizes[:, None]
-    expected = 1 + amplitudes * (amplitudes * noise_left[groups] - 2 * shares)
+    noise_left = members.sums(np.square(shares))
+    expected = 1 + (1 + sizes) * ((1 + sizes) * noise_left[groups] - 2 * shares)
     rest /= expected.clip(settings.LEAST_FREEDOM, 1 / settings.LEAST_FREEDOM)
     usual = typical(rest, gated.teaches)
 
     presence = live_energies * per_energy[groups, None]
     loudness = (relative(rest, usual) * presence).sum(axis=1)
     weights = presence.sum(axis=1) / (1 + loudness) / (1 + (loudness / settings.LOUD_REST) ** 3)
-    weights /= 1 + np.minimum(np.square(sizes / settings.LARGEST_SIZE), settings.LARGEST_POWER) ** 3
+    weights /= 1 + relative(np.square(sizes[:, 0]), np.square(settings.LARGEST_SIZE)) ** 3
     weights *= reciprocal(members.sums(weights))[groups]
-    means = members.sums(weights * sizes)
+    means = members.sums(weights * sizes[:, 0])
 
     # An average of noise alone has a shape too, of the power that its trials leave.
     ratios = relative(np.maximum(energies.sum(axis=1) - noise_left @ usual, 0), usual.sum())
     strengths = ratios**2 / (ratios**2 + settings.STRONG_RESPONSE**2)
     strengths *= energies @ adaptive_share * per_energy
 
-    gauges = shapes * per_energy[:, None, None]
-    weighted_sizes = shares * sizes[:, None]
-    shapes[..., 0] = members.sums(weighted_sizes * levels) * reciprocal(
-        members.sums(weighted_sizes * sizes[:, None])
+    levels = values[..., 0] - corrections[groups, :, 0]
+    spread = members.sums(shares * sizes**2)
+    shapes[..., 0] = members.sums(shares * sizes * levels) * reciprocal(spread)
+    return Amplitude(
+        shapes=shapes,
+        gauges=directions[..., 0] * per_energy[:, None, None],
+        strengths=strengths,
+        changes=strengths * means,
+        influences=(sizes[:, 0] - means[groups]) * leverage(weights),
     )
-    influences = (sizes - means[groups]) * leverage(weights)
-    return Amplitude(shapes, gauges, strengths, strengths * means, influences)

@@ -85,9 +85,15 @@ def fit(members: Members, *, with_influences: bool, weights_only: bool) -> Fit:
     waveforms = gated.centres + fast_means + change @ grid.cosines + nuisance.means(members)
     amplitude = None
     if not weights_only:
-        responses = grid.slow_part(waveforms) / gated.scale[:, None]
         amplitude = find_amplitude(
-            members, gated, spectra.values, corrections, responses, shares, fallback.adaptive_share
+            members,
+            gated,
+            spectra,
+            power,
+            responses=grid.slow_part(waveforms) / gated.scale[:, None],
+            corrections=corrections,
+            shares=shares,
+            adaptive_share=fallback.adaptive_share,
         )
         waveforms = amplitude.restore(waveforms, gated.scale)
     return Fit(

@@ -72,7 +72,7 @@ CHANCE_GAP = 60.0  # more, times those odds cubed
 FEW_TRIALS = 10  # with so few, a gap by chance is twice as wide
 
 # The mean amplitude of a strong response.
-STRONG_RESPONSE = 0.15  # its power over a trial's noise, at which half of the loss is restored
+STRONG_RESPONSE = 0.1  # its white power over a trial's noise, at which half of the loss is restored
 LOUD_REST = 4.0  # a trial with this much power beside the response's shape holds an artifact
 LARGEST_SIZE = 10.0  # and so does one with this many times the response
 

@@ -56,6 +56,7 @@ class BandPower:
     """Each band's power, before the channels are mixed."""
 
     usual: Array  # (channels, bands)
+    slow: Array  # (members, channels): the sum over the slow bands
     relative: Array  # (members, channels, bands)
     taming: Array  # the factors that bring artifacts down to size. Their mean is 1 in each group.
 
@@ -76,12 +77,13 @@ class BandPower:
             power[rows, :, :-1] = np.square(values[rows]) @ to_bands
 
         each_chunk(sum_squares, len(values), values[0].size)
+        slow = power @ np.r_[np.ones(len(grid.windows)), 0]
         power *= gated.inflation[..., None]
         if usual is None:
             usual = typical(power, gated.teaches[..., None])
         ratios = relative(power, usual)
         taming = members.shares(falling(ratios, settings.TAMING) * gated.wide_gate[..., None])
-        return cls(usual, ratios, taming * members.counts[members.groups, None, None])
+        return cls(usual, slow, ratios, taming * members.counts[members.groups, None, None])
 
 
 @dataclass(frozen=True)
