@@ -3,7 +3,7 @@
 One pass gives every value a 15-bit key that rises with it, on a scale that a sample of the trials
 sets. A vector holds many keys, so counting them is cheap, and bisection finds a narrow bracket of
 keys around each of the two cuts. Only the values in the brackets are put in order. For a trimmed
-mean, a second pass sums those between the brackets. Columns sit in the lanes of a vector.
+mean, a second pass sums the values between the cuts. Columns sit in the lanes of a vector.
 """
 
 cimport cython
@@ -16,16 +16,16 @@ from .network cimport Ahead, sort
 from .runtime cimport Job, carve
 from .shorts cimport WORD, outside_64, partition, tally_less
 from .simd cimport (
-    LANES, prefetch, real, vadd, vand, vand_not, vec, vless, vload, vmax, vmin, vmul, vset, vstore,
+    LANES, prefetch, real, vadd, vand, vec, vless, vload, vmax, vmin, vmul, vset, vstore,
     vsub, wadd, wide, widen, wstore,
 )
 
 
 cdef enum:
     LINE = 64  # bytes
-    PANEL = 128  # columns, which are read together
+    PANEL = 256  # columns, which are read together
     BLOCK = 8  # trials that a tile takes in at a time. More could evict each other from the cache.
-    LOOKAHEAD = 16  # trials
+    LOOKAHEAD = 8  # trials
     N_KEYS = (1 << 15) - 1  # the one value above them pads the keys
     FEW_ENOUGH = 32  # values in a bracket. One more halving would cost more than ordering them.
     MOST_COUNTED = 1 << 14  # in one go, so that no 16-bit count overflows
@@ -41,15 +41,11 @@ cdef struct Tile:
     # As many columns as a vector has keys. A key is the whole part of (value - origin) * scale.
     real[COUNTS] origin, scale
     real[COUNTS] checksum  # NaN if the column has one, or if its scale is of no use
-    real[COUNTS] inner_low, inner_high  # the keys between the brackets
-    double[COUNTS] inner_sum
+    real[COUNTS] at_first, at_last  # the values at the cuts, or NaN
+    double[COUNTS] inner_sum  # of the ranks between them
     Bracket[COUNTS] first, last
     int16_t* keys  # (trials, columns)
     Py_ssize_t column
-
-
-cdef inline vec position(const Tile* tile, Py_ssize_t lane, vec value) noexcept nogil:
-    return vmul(vsub(value, vload(&tile.origin[lane])), vload(&tile.scale[lane]))
 
 
 cdef inline void write_keys(
@@ -57,11 +53,12 @@ cdef inline void write_keys(
 ) noexcept nogil:
     cdef real[BLOCK * COUNTS] clipped
     cdef Py_ssize_t i, lane
-    cdef vec place, checksum
+    cdef vec origin, scale, place, checksum
     for lane from 0 <= lane < COUNTS by LANES:
+        origin, scale = vload(&tile.origin[lane]), vload(&tile.scale[lane])
         checksum = vload(&tile.checksum[lane])
         for i in range(n_rows):
-            place = position(tile, lane, vload(<const real*>(start + offsets[i]) + lane))
+            place = vmul(vsub(vload(<const real*>(start + offsets[i]) + lane), origin), scale)
             checksum = vadd(checksum, place)
             vstore(&clipped[i * COUNTS + lane], vmin(vmax(place, vset(0)), vset(N_KEYS - 1)))
         vstore(&tile.checksum[lane], checksum)
@@ -73,18 +70,14 @@ cdef inline void add_inner(
     Tile* tile, const char* start, const Py_ssize_t* offsets, Py_ssize_t n_rows
 ) noexcept nogil:
     cdef Py_ssize_t i, lane
-    cdef vec value, place, is_inner
+    cdef vec low, high, value
     cdef wide total
     for lane from 0 <= lane < COUNTS by LANES:
+        low, high = vload(&tile.at_first[lane]), vload(&tile.at_last[lane])
         memcpy(&total, &tile.inner_sum[lane], sizeof(wide))
         for i in range(n_rows):
             value = vload(<const real*>(start + offsets[i]) + lane)
-            place = position(tile, lane, value)
-            is_inner = vand_not(
-                vless(place, vload(&tile.inner_high[lane])),
-                vless(place, vload(&tile.inner_low[lane])),
-            )
-            total = wadd(total, widen(vand(is_inner, value)))
+            total = wadd(total, widen(vand(vand(vless(low, value), vless(value, high)), value)))
         wstore(&tile.inner_sum[lane], total)
 
 
@@ -185,12 +178,12 @@ cdef class _Select(Job):
                 else:
                     add_inner(tiles + t, corner, offsets + row, n_rows)
 
-    cdef bint find_brackets(self, Tile* tile) noexcept nogil:
-        """Return whether any column has them. Its two are either the same or apart."""
+    cdef void find_brackets(self, Tile* tile) noexcept nogil:
+        """A column's two are either the same or apart. They are empty if it cannot be selected."""
         cdef int16_t[2 * COUNTS] middles
         cdef Py_ssize_t[2 * COUNTS] counts
         cdef Py_ssize_t lane, i
-        cdef bint goes_on = False, has_any = False
+        cdef bint goes_on = False
         for i in range(self.n * COUNTS, self.n * COUNTS + WORD):
             tile.keys[i] = INT16_MAX
         for lane in range(COUNTS):
@@ -209,9 +202,6 @@ cdef class _Select(Job):
         for lane in range(COUNTS):
             if size(&tile.first[lane]) + size(&tile.last[lane]) > self.capacity:
                 tile.first[lane] = tile.last[lane] = Bracket(0, 0, 0, 0)
-            tile.inner_low[lane], tile.inner_high[lane] = tile.first[lane].high, tile.last[lane].low
-            has_any |= tile.first[lane].high > 0
-        return has_any
 
     cdef void list_candidates(
         self, const Tile* tile, const char* start, const Py_ssize_t* offsets,
@@ -240,35 +230,34 @@ cdef class _Select(Job):
                 counts[lane] += 1
                 bits &= bits - 1
 
-    cdef real mean(
-        self, const Tile* tile, Py_ssize_t lane, double* candidates, Py_ssize_t n
+    cdef bint find_cuts(
+        self, Tile* tile, const char* start, const Py_ssize_t* offsets, void* scratch
     ) noexcept nogil:
-        cdef Py_ssize_t i, first = self.first - tile.first[lane].below_low
-        cdef Py_ssize_t last = n - (tile.last[lane].below_high - self.last)
-        cdef double inner = tile.inner_sum[lane]
-        partition(candidates, n, last)
-        if first < last:
-            partition(candidates, last, first)
-        for i in range(first + 1, last):
-            inner += candidates[i]
-        return <real>((
-            self.first_weight * candidates[first] + self.last_weight * candidates[last]
-            + self.inner_weight * inner
-        ) / self.total_weight)
-
-    cdef void finish(
-        self, const Tile* tile, const char* start, const Py_ssize_t* offsets, real* out,
-        Py_ssize_t first_lane, void* scratch,
-    ) noexcept nogil:
+        """Return whether any column has them. Values that tie with a cut start the inner sum."""
         cdef double* candidates = <double*>carve(&scratch, self.capacity * sizeof(double))
         cdef const real** addresses = <const real**>scratch
         cdef Py_ssize_t[COUNTS] counts
-        cdef Py_ssize_t lane, i
+        cdef Py_ssize_t lane, i, first, last
+        cdef bint has_any = False
+        self.find_brackets(tile)
         self.list_candidates(tile, start, offsets, addresses, counts)
-        for lane in range(first_lane, COUNTS):
+        for lane in range(COUNTS):
+            tile.at_first[lane] = tile.at_last[lane] = NAN
+            if not counts[lane]:
+                continue
             for i in range(counts[lane]):
                 candidates[i] = addresses[lane * self.capacity + i][0]
-            out[lane] = self.mean(tile, lane, candidates, counts[lane]) if counts[lane] else NAN
+            first = self.first - tile.first[lane].below_low
+            last = counts[lane] - (tile.last[lane].below_high - self.last)
+            partition(candidates, counts[lane], last)
+            if first < last:
+                partition(candidates, last, first)
+            for i in range(first + 1, last):
+                if candidates[i] == candidates[first] or candidates[i] == candidates[last]:
+                    tile.inner_sum[lane] += candidates[i]
+            tile.at_first[lane], tile.at_last[lane] = candidates[first], candidates[last]
+            has_any = True
+        return has_any
 
     cdef void work(self, Py_ssize_t task, void* scratch) noexcept nogil:
         cdef Py_ssize_t n_outer = self.values.shape[0], n_inner = self.values.shape[2]
@@ -279,6 +268,8 @@ cdef class _Select(Job):
         cdef const real* start = &self.values[outer, 0, 0]
         cdef const Py_ssize_t* offsets = &self.offsets[draw, 0]
         cdef Tile* tiles = <Tile*>carve(&scratch, n_tiles * sizeof(Tile))
+        cdef Tile* tile
+        cdef Py_ssize_t lane
         cdef bint has_any = False
         for t in range(n_tiles):
             tiles[t].column = min(column + t * COUNTS, n_inner - COUNTS)  # the last may overlap
@@ -286,16 +277,18 @@ cdef class _Select(Job):
         for t in range(n_tiles):
             self.find_scales(tiles + t, <const char*>(start + tiles[t].column), offsets, scratch)
         self.read_panel(tiles, n_tiles, <const char*>start, offsets, True)
-        for t in range(n_tiles):
-            has_any |= self.find_brackets(tiles + t)
+        for t in reversed(range(n_tiles)):
+            tile = tiles + t
+            has_any |= self.find_cuts(tile, <const char*>(start + tile.column), offsets, scratch)
         if has_any and self.inner_weight:
             self.read_panel(tiles, n_tiles, <const char*>start, offsets, False)
         for t in range(n_tiles):
-            self.finish(
-                tiles + t, <const char*>(start + tiles[t].column), offsets,
-                &self.out[draw, outer, tiles[t].column], column + t * COUNTS - tiles[t].column,
-                scratch,
-            )
+            tile = tiles + t
+            for lane in range(column + t * COUNTS - tile.column, COUNTS):
+                self.out[draw, outer, tile.column + lane] = <real>((
+                    self.first_weight * tile.at_first[lane] + self.last_weight * tile.at_last[lane]
+                    + self.inner_weight * tile.inner_sum[lane]
+                ) / self.total_weight)
 
 
 def band_means(
