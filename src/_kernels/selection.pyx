@@ -54,6 +54,8 @@ cdef inline void write_keys(
     cdef real[BLOCK * COUNTS] clipped
     cdef Py_ssize_t i, lane
     cdef vec origin, scale, place, checksum
+    for i from 0 <= i < BLOCK * COUNTS by LINE // 2:
+        prefetch(keys + BLOCK * COUNTS + i)
     for lane from 0 <= lane < COUNTS by LANES:
         origin, scale = vload(&tile.origin[lane]), vload(&tile.scale[lane])
         checksum = vload(&tile.checksum[lane])
