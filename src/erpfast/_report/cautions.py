@@ -13,17 +13,18 @@ from .._study.group_scores import GroupScores
 
 # These tell what was done, and cast no doubt on a result.
 _NOTES = ("epochs already", "interpolated for the map", "names in ASCII", "not scalp EEG")
+_EVENTS_LEFT_OUT, _HARMLESS_LOSS = "events left out", 0.05
 _NOT_IN_TESTS = "left out of tests"
 _TITLES = {FAILED: "could not be analysed", "large error": _NOT_IN_TESTS}
 
 
 class Caution(NamedTuple):
     title: str
-    flags: list[Flag]  # which differ in their details
+    flags: list[Flag]  # which differ in their details. Those of the whole study come first.
 
     @property
-    def subjects(self) -> list[str]:
-        names = (name for flag in self.flags for name in flag.subject.split("; "))
+    def other_subjects(self) -> list[str]:
+        names = (name for flag in self.flags[1:] for name in flag.subject.split("; "))
         return sorted(set(names) - {""})
 
 
@@ -47,11 +48,26 @@ def find_cautions(group: Group, quality: pd.DataFrame) -> Cautions:
     by_title: dict[str, list[Flag]] = {}
     for flag in merge_flags(flags):
         by_title.setdefault(_TITLES.get(flag.code, flag.code), []).append(_without(folders, flag))
-    cautions = [Caution(*item) for item in by_title.items()]
+    notes = {*_NOTES, *([] if _loses_many_events(group) else [_EVENTS_LEFT_OUT])}
+    cautions = [
+        Caution(title, sorted(alike, key=lambda flag: bool(flag.subject)))
+        for title, alike in by_title.items()
+    ]
     return Cautions(
-        [caution for caution in cautions if caution.title not in _NOTES],
-        [caution for caution in cautions if caution.title in _NOTES],
+        [caution for caution in cautions if caution.title not in notes],
+        [caution for caution in cautions if caution.title in notes],
     )
+
+
+def _loses_many_events(group: Group) -> bool:
+    """Or an unknown number. A few are usual: a run's last event may lie too near its end."""
+    for result in (person.result for person in group.people):
+        n_lost = sum(result.history.not_cut.values())
+        is_told = any(flag.code == _EVENTS_LEFT_OUT for flag in result.flags)
+        n_found = sum(quality.n_found for quality in result.quality.values())
+        if is_told and not 0 < n_lost <= _HARMLESS_LOSS * n_found:
+            return True
+    return False
 
 
 def _flag_scores(every: Sequence[GroupScores]) -> Iterator[Flag]:

@@ -11,10 +11,12 @@ import pandas as pd
 from .._stats.group_tests import t_test
 from .._stats.permutation_result import ALPHA
 from .._stats.scores import SCORES
+from .._study.effects import ScoreModel
 from .._study.group import Group
 from .._study.group_scores import AGAINST_ZERO, GroupScores, scores_in
 from .._study.maps import MapTest
 from .._study.settings import Difference, Settings
+from .cell_means import level_means
 from .rendering import paragraphs
 from .wording import listed, place, span
 
@@ -122,7 +124,10 @@ class MeasureFindings:
         if not rows:
             return []
         rows = [row | self._wording(row) for row in rows]
-        sentences = paragraphs("scores.txt.jinja", rows=rows, measure=self.words)
+        name = self.name if len(self.group.settings.measures) > 1 else ""
+        sentences = paragraphs(
+            "scores.txt.jinja", rows=rows, measure=self.words, name=name, alpha=ALPHA
+        )
         return [
             Finding(sentence, row["is_significant"])
             for sentence, row in zip(sentences, rows, strict=True)
@@ -130,14 +135,19 @@ class MeasureFindings:
 
     def _wording(self, row: Row) -> Row:
         settings, is_effect = self.group.settings, "F" in row
-        wave = "" if row["condition"] == row["effect"] else row["condition"]
+        wave = "" if row["condition"] == row["effect"] and not is_effect else row["condition"]
         return {
             "wave": wave_words(settings, self.name, wave),
             "is_effect": is_effect,
             "is_significant": is_significant(row),
             "groups": [] if row["effect"] else self._groups_of(row),
             "effect_words": effect_words(settings, row["effect"]),
+            "level_means": level_means(self._model_of(row), row["effect"]) if is_effect else {},
         }
+
+    def _model_of(self, effect: Row) -> ScoreModel:
+        key = self.name, effect["condition"], effect["session"]
+        return next(m for m in self.group.models if (m.measure, m.wave, m.session) == key)
 
     def _groups_of(self, row: Row) -> list[tuple[str, int]]:
         """The names and sizes of the two groups that a row compares, if it does."""

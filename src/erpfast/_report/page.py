@@ -105,7 +105,8 @@ def _measure_parts(group: Group) -> Iterator[MeasurePart]:
                 else:
                     part.shown += pictures.wave_pictures(drawn)
                     part.of_people += [pictures.people_picture(drawn)] if group.people[1:] else []
-            part.shown += pictures.model_pictures(drawn)
+            models = list(pictures.model_pictures(drawn))
+            part.shown = [*part.shown[:1], *models, *part.shown[1:]]
             part.of_people.append(pictures.scores_picture(drawn))
         yield part
 

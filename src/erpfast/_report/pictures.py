@@ -174,10 +174,16 @@ def map_test_pictures(group: Group, found: MapTest) -> Iterator[Picture]:
         "F" if test.settings.statistic == "F" else "t",
         map_title(group.settings, found),
     )
-    size = 7.2, min(7, max(1.8, 0.11 * len(test.p)))
+    size = 5.9, min(7, max(1.8, 0.11 * len(test.p)))
+    is_of_levels = (
+        found.effect
+        and statistic == "t"
+        and found.effect not in group.settings.statistics.covariates
+    )
+    sign = " A factor counts as its first level minus its second." * bool(is_of_levels)
     yield _picture(
         f"{name}-everywhere",
-        f"The {statistic} statistic at every channel and time, for {title} ({count}).",
+        f"The {statistic} statistic at every channel and time, for {title} ({count}).{sign}",
         lambda f: draw_significance(test, lay_out(f, 1, size, Margins(left=1))[0]),
     )
     clusters = significant_clusters(found)[:MAX_CLUSTERS]

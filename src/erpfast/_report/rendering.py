@@ -12,14 +12,14 @@ from .wording import FILTERS
 _TEMPLATES = Path(__file__).with_name("templates")
 
 
-def render(name: str, **values: object) -> str:
+def render(name: str, /, **values: object) -> str:
     return _environment().get_template(name).render(values)
 
 
-def paragraphs(name: str, **values: object) -> list[str]:
+def paragraphs(name: str, /, **values: object) -> list[str]:
     """In a template of prose, only an empty line counts as a break."""
     blocks = (" ".join(block.split()) for block in render(name, **values).split("\n\n"))
-    return [re.sub(r" ([,.;](?= |$))", r"\1", block) for block in blocks if block]
+    return [re.sub(r" ([,.;](?= |$)|\))", r"\1", block) for block in blocks if block]
 
 
 @cache

@@ -68,6 +68,11 @@ def span(window: Window) -> str:
     return f"from {short(start)} to {short(stop)} ms"
 
 
+def rough_span(start: float, stop: float) -> str:
+    """In whole milliseconds, for a cluster, whose ends are uncertain."""
+    return f"{short(round(1e3 * start))} to {short(round(1e3 * stop))} ms"
+
+
 def pass_band(band: Band) -> str:
     low, high = band
     if low and high:
@@ -97,5 +102,5 @@ def place(channels: Sequence[str] | Mapping[str, float]) -> str:
 
 FILTERS = (
     *(number, short, percent, interval, degrees, p_value, p_cell, counted, listed, as_sentence),
-    *(span, pass_band, spread, formula, place),
+    *(span, rough_span, pass_band, spread, formula, place),
 )

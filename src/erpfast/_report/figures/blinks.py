@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.collections import LineCollection
-from matplotlib.lines import Line2D
 
 from ..._clean.interpolation import directions_of
 from ..._core.types import Array
@@ -37,10 +36,7 @@ def draw_blinks(figure: Figure, people: Sequence[Person], *, negative_up: bool) 
         is_eeg = person.result.channels.types == "eeg"
         dots = np.c_[_seen_from_above(positions_of(info)[is_eeg]), heights[is_eeg]]
         heads.append(dots[np.isfinite(dots).all(axis=1)])
-    key = [
-        Line2D([], [], color=_BEFORE, label="before"),
-        Line2D([], [], color=_AFTER, label="after"),
-    ]
+    key = {"before": _BEFORE, "after": _AFTER}
     ax, corners = draw_cells(figure, cells, "µV", key, None, negative_up, indent=_HEAD_ROOM)
 
     scale = _HEAD_INCHES / np.array([CELL_INCHES[0], -CELL_INCHES[1]])

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.collections import LineCollection
-from matplotlib.lines import Line2D
 
 from ..._mne.from_mne import read_channels
 from ..._mne.picks import customary_unit
@@ -31,7 +30,7 @@ _MOST_POINTS_AS_LINES = 20_000  # More are saved as an image, which keeps the re
 
 
 def draw_grand_panels(figure: Figure, drawn: DrawnMeasure, level: str | None = None) -> None:
-    size = (3.9, 2.7) if drawn.panels[1:] else (6, 2.9)
+    size = (3.9, 2.7) if drawn.panels[1:] else (4.7, 2.7)
     panels = lay_out(figure, len(drawn.panels), size, n_columns=2)
     for ax, some in zip(panels, drawn.panels, strict=True):
         draw_grand_average(ax, drawn, some, level)
@@ -82,10 +81,7 @@ def draw_people(figure: Figure, drawn: DrawnMeasure) -> None:
         waves = [(drawn.wave_of(person, s.wave), drawn.colour_of(s)) for s in own]
         if waves := [(wave, colour) for wave, colour in waves if len(wave)]:
             cells.append(Cell(person.subject.title, person.result.times, waves))
-    key = [
-        Line2D([], [], color=drawn.colour_of(s), label=label(in_session(s.session, s.wave)))
-        for s in some
-    ]
+    key = {in_session(s.session, s.wave): drawn.colour_of(s) for s in some}
     negative_up = drawn.group.settings.report.negative_up
     draw_cells(figure, cells, drawn.unit_of(some[0]), key, drawn.measure.window, negative_up)
 

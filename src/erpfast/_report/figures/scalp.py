@@ -16,7 +16,7 @@ from ..._mne.picks import customary_unit
 from ..._stats.permutation_result import PermutationTest
 from ..._study.grand import GrandAverage
 from ..._study.group import in_session
-from ..wording import p_value, span
+from ..wording import p_value, rough_span
 from .measured import DrawnMeasure
 from .panels import Margins, label, lay_out
 from .style import literal
@@ -87,8 +87,7 @@ def cluster_maps(
             rows = [test.ch_names.index(name) for name in info["ch_names"]]
             is_inside = (test.times >= cluster["start"]) & (test.times <= cluster["stop"])
             values = test.statistic[rows][:, is_inside].mean(axis=1)
-            window = span((round(cluster["start"], 3), round(cluster["stop"], 3)))
-            title = f"{window.removeprefix('from ')}, p {p_value(cluster['p'])}"
+            title = f"{rough_span(cluster['start'], cluster['stop'])}, p {p_value(cluster['p'])}"
             marked = np.isin(info["ch_names"], cluster["channels"])
             unit = "F" if test.settings.statistic == "F" else "t"
             maps.append(ScalpMap(title, info, values, unit, np.abs(values).max() or 1, marked))

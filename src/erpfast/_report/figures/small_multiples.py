@@ -2,23 +2,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.lines import Line2D
 
 from ..._core.types import Array, Window
 from .panels import Margins, label, lay_out
+from .style import LEGEND_COLUMNS, legend_above
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
-    from matplotlib.lines import Line2D
 
 _N_COLUMNS = 5
 CELL_INCHES = (1.85, 1.25)
-_KEY_COLUMNS, _KEY_ROW_INCHES = 4, 0.22
+_KEY_ROW_INCHES = 0.22
 # The plot's place within its cell, which is 1 wide and 1 high, with y running down.
 _WIDTH, _MIDDLE, _HALF_HEIGHT = 0.92, 0.58, 0.36
 _MOST_POINTS_AS_LINES = 50_000
@@ -34,33 +35,25 @@ def draw_cells(
     figure: Figure,
     cells: Sequence[Cell],
     unit: str,
-    key: Sequence[Line2D],
+    key: Mapping[str, str],
     window: Window | None = None,
     negative_up: bool = False,
     *,
     indent: float = 0,
 ) -> tuple[Axes, list[tuple[float, int]]]:
-    """Each on its own scale, after an indent in cells. Return the cells' top left corners."""
+    """Draw each on its own scale, and return the axes and the cells' top left corners.
+
+    ``key`` has each wave's colour by its name. ``indent`` is left free in each cell, in widths.
+    """
     step = 1 + indent
     n_columns = int(_N_COLUMNS / step)
     n_rows = max(1, -(-len(cells) // n_columns))
     size = n_columns * step * CELL_INCHES[0], n_rows * CELL_INCHES[1]
-    top = 0.15 + _KEY_ROW_INCHES * -(-len(key) // _KEY_COLUMNS)
+    top = 0.15 + _KEY_ROW_INCHES * -(-len(key) // LEGEND_COLUMNS)
     (ax,) = lay_out(figure, 1, size, Margins(0.05, 0.05, 0.05, top))
     ax.set(xlim=(0, n_columns * step), ylim=(n_rows, 0))
     ax.set_axis_off()
-    ax.legend(
-        key,
-        [" "] * len(key),
-        loc="lower left",
-        bbox_to_anchor=(0, 1),
-        ncols=_KEY_COLUMNS,
-        frameon=False,
-        fontsize="small",
-        borderaxespad=0,
-    )
-    for text, line in zip(ax.get_legend().get_texts(), key, strict=True):
-        text.set_text(str(line.get_label()))  # only now, since one that starts with "_" is dropped
+    legend_above(ax, [(Line2D([], [], color=colour), name) for name, colour in key.items()])
 
     corners = [(index % n_columns * step, index // n_columns) for index in range(len(cells))]
     curves, colours, guides, shades = [], [], [], []

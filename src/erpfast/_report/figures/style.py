@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING, Any, cast
 
 from ..._core.optional import require
 
@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 
 # Okabe and Ito's palette, which readers with colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+LEGEND_COLUMNS = 4  # of one that stands above its axes
 _NAMES_IN_A_TITLE = 5
 
 
@@ -61,12 +62,17 @@ def literal(text: object) -> str:
     return printable.replace("$", r"\$")
 
 
-def legend(ax: Axes, entries: Sequence[tuple[Artist, str]]) -> None:
+def legend(ax: Axes, entries: Sequence[tuple[Artist, str]], **options: Any) -> None:
     handles = [handle for handle, _ in entries]
     # The names are set afterwards, since Matplotlib before 3.10 drops any that start with "_".
-    box = ax.legend(handles, [" "] * len(handles), frameon=False, fontsize="small")
+    box = ax.legend(handles, [" "] * len(handles), frameon=False, fontsize="small", **options)
     for label, (_, text) in zip(box.get_texts(), entries, strict=True):
         label.set_text(literal(text))
+
+
+def legend_above(ax: Axes, entries: Sequence[tuple[Artist, str]], lift: float = 0) -> None:
+    place = {"loc": "lower left", "bbox_to_anchor": (0, 1 + lift), "borderaxespad": 0}
+    legend(ax, entries, ncols=LEGEND_COLUMNS, columnspacing=1, handlelength=1.5, **place)
 
 
 def region_name(names: Sequence[str]) -> str:
