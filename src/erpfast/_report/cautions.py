@@ -13,9 +13,9 @@ from .._study.group_scores import GroupScores
 
 # These tell what was done, and cast no doubt on a result.
 _NOTES = ("epochs already", "interpolated for the map", "names in ASCII", "not scalp EEG")
-_EVENTS_LEFT_OUT, _HARMLESS_LOSS = "events left out", 0.05
+_HARMLESS_LOSS = 0.05  # of a person's trials
 _NOT_IN_TESTS = "left out of tests"
-_TITLES = {FAILED: "could not be analysed", "large error": _NOT_IN_TESTS}
+_TITLES = {FAILED: "could not be analysed", "lacks a cell": _NOT_IN_TESTS}
 
 
 class Caution(NamedTuple):
@@ -40,7 +40,7 @@ def find_cautions(group: Group, quality: pd.DataFrame) -> Cautions:
         *(Flag("excluded", reason or "no reason is given", name) for name, reason in excluded),
         *(flag for flag in group.flags if flag.code == FAILED),
         *_flag_scores(group.scores),
-        *(flag for flag in group.flags if flag.code not in _TITLES),
+        *(flag for flag in group.flags if flag.code not in (FAILED, "large error")),
         *(flag for found in group.maps for flag in found.flags),
     ]
     flags += _flag_quality(quality, said={flag.code for flag in flags})
@@ -48,7 +48,7 @@ def find_cautions(group: Group, quality: pd.DataFrame) -> Cautions:
     by_title: dict[str, list[Flag]] = {}
     for flag in merge_flags(flags):
         by_title.setdefault(_TITLES.get(flag.code, flag.code), []).append(_without(folders, flag))
-    notes = {*_NOTES, *([] if _loses_many_events(group) else [_EVENTS_LEFT_OUT])}
+    notes = {*_NOTES, *_small_losses(group)}
     cautions = [
         Caution(title, sorted(alike, key=lambda flag: bool(flag.subject)))
         for title, alike in by_title.items()
@@ -59,15 +59,18 @@ def find_cautions(group: Group, quality: pd.DataFrame) -> Cautions:
     )
 
 
-def _loses_many_events(group: Group) -> bool:
-    """Or an unknown number. A few are usual: a run's last event may lie too near its end."""
+def _small_losses(group: Group) -> set[str]:
+    """The codes of losses that are known to be small in everyone, such as a run's last event."""
+    small = {"events left out", "trials with NaN"}
     for result in (person.result for person in group.people):
-        n_lost = sum(result.history.not_cut.values())
-        is_told = any(flag.code == _EVENTS_LEFT_OUT for flag in result.flags)
         n_found = sum(quality.n_found for quality in result.quality.values())
-        if is_told and not 0 < n_lost <= _HARMLESS_LOSS * n_found:
-            return True
-    return False
+        n_lost = {
+            "events left out": sum(result.history.not_cut.values()),
+            "trials with NaN": n_found - sum(quality.n_used for quality in result.quality.values()),
+        }
+        codes = small & {flag.code for flag in result.flags}
+        small -= {code for code in codes if not 0 < n_lost[code] <= _HARMLESS_LOSS * n_found}
+    return small
 
 
 def _flag_scores(every: Sequence[GroupScores]) -> Iterator[Flag]:

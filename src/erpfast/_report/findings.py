@@ -43,7 +43,7 @@ def measure_words(settings: Settings, name: str) -> MeasureWords:
     measure = settings.measures[name]
     if isinstance(measure, Difference):
         is_mean = all(measure_words(settings, part).is_mean for part in measure.difference)
-        return MeasureWords(" minus ".join(measure.difference), "", is_mean)
+        return MeasureWords(f"score {' minus '.join(measure.difference)}", "", is_mean)
     kind = SCORES[measure.score]
     polarity = "" if kind.is_linear else f"{measure.polarity} "
     where = f"{span(measure.window)} {place(measure.channels)}"
@@ -56,6 +56,15 @@ def wave_words(settings: Settings, measure: str, wave: str) -> str:
     if wave in settings.contrasts and not measure_words(settings, measure).is_mean:
         return f"the difference wave {wave}"
     return wave
+
+
+def mean_with_interval(settings: Settings, scores: GroupScores) -> tuple[float, float, float]:
+    """A difference wave has a peak even in pure noise, so that gets no interval."""
+    mean, low, high = t_test(np.array([person.score.value for person in scores.counted]))[:3]
+    is_derived = scores.wave in settings.contrasts or scores.wave in settings.slopes
+    if is_derived and "peak_amplitude" in scores_in(settings, scores.measure):
+        return mean, math.nan, math.nan
+    return mean, low, high
 
 
 def effect_words(settings: Settings, effect: str) -> str:
@@ -105,20 +114,25 @@ class MeasureFindings:
         derived = {*settings.contrasts, *settings.slopes}
         if not settings.statistics.tests or len(self.group.people) == 1:
             chosen = [scores for scores in self.scores if scores.wave in derived]
-            # A difference wave has a peak even in pure noise, so an interval would mislead.
-            is_safe = not chosen or "peak_amplitude" not in scores_in(settings, self.name)
-            return [_summarise(scores, with_interval=is_safe) for scores in chosen or self.scores]
-        rows = []
+            return [_summarise(settings, scores) for scores in chosen or self.scores]
+        rows, follow_ups = [], set()
         for effect in (row for row in self.effects if not row["repeats_statistics"]):
-            rows.append(effect)
-            if is_significant(effect):
-                rows += [row for row in self.tests if _is_pair_of(effect, row)]
+            pairs = [row for row in self.tests if self._is_pair_of(effect, row)]
+            rows += [effect, *(pairs if is_significant(effect) else ())]
+            follow_ups.update(map(id, pairs))
         rows += [
             row
             for row in self.tests
-            if not row["effect"] and (row["condition"] in derived or not math.isnan(row["p_holm"]))
+            if id(row) not in follow_ups
+            and (row["condition"] in derived or not math.isnan(row["p_holm"]))
         ]
         return rows or self.tests
+
+    def _is_pair_of(self, effect: Row, row: Row) -> bool:
+        place = effect["condition"] or effect["effect"], effect["session"]
+        if (row["condition"], row["session"]) != place or row["comparison"] == AGAINST_ZERO:
+            return False
+        return row["effect"] == effect["effect"] or self._model_of(effect).only_compares_groups
 
     def _describe(self, rows: list[Row]) -> list[Finding]:
         if not rows:
@@ -215,27 +229,19 @@ def _rows_of(table: pd.DataFrame, measure: str) -> list[Row]:
     return table[table["measure"] == measure].to_dict("records") if len(table) else []
 
 
-def _is_pair_of(effect: Row, row: Row) -> bool:
-    expected = effect["effect"], effect["condition"] or effect["effect"], effect["session"]
-    return (row["effect"], row["condition"], row["session"]) == expected
-
-
-def _summarise(scores: GroupScores, *, with_interval: bool) -> Row:
+def _summarise(settings: Settings, scores: GroupScores) -> Row:
     """A row like those of the tests, with no test. One person has their own interval."""
-    values = np.array([person.score.value for person in scores.counted])
-    mean, low, high = t_test(values)[:3]
-    is_alone = len(scores.people) == len(values) == 1
+    mean, low, high = mean_with_interval(settings, scores)
+    is_alone = len(scores.people) == len(scores.counted) == 1
     if is_alone:
         low, high = scores.counted[0].score.ci_low, scores.counted[0].score.ci_high
-    elif not with_interval:
-        low = high = math.nan
     return dict.fromkeys(("t", "p", "p_holm"), math.nan) | {
         "condition": scores.wave,
         "session": scores.session,
         "comparison": AGAINST_ZERO,
         "effect": "",
         "unit": scores.unit,
-        "n_subjects": len(values),
+        "n_subjects": len(scores.counted),
         "n_trials": scores.counted[0].score.n_trials if is_alone else 0,
         "mean": mean,
         "ci_low": low,

@@ -104,10 +104,10 @@ def _measure_parts(group: Group) -> Iterator[MeasurePart]:
                     part.same_waves_as = first
                 else:
                     part.shown += pictures.wave_pictures(drawn)
-                    part.of_people += [pictures.people_picture(drawn)] if group.people[1:] else []
+                    part.of_people += pictures.people_picture(drawn) if group.people[1:] else []
             models = list(pictures.model_pictures(drawn))
             part.shown = [*part.shown[:1], *models, *part.shown[1:]]
-            part.of_people.append(pictures.scores_picture(drawn))
+            part.of_people += pictures.scores_picture(drawn)
         yield part
 
 

@@ -11,6 +11,8 @@ from typing import NamedTuple
 import matplotlib
 from matplotlib.figure import Figure
 
+from .._core.errors import one_line
+from .._core.flags import warn
 from .._core.types import Array
 from .._study.group import Group, in_session
 from .._study.group_scores import AGAINST_ZERO
@@ -33,6 +35,7 @@ _PIXELS_PER_INCH = 96  # as in CSS
 _IMAGE_DPI = 150  # of the parts that are saved as images
 # Text stays text, so that an author can edit it, and the same figure gives the same bytes.
 _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "erpfast", "text.usetex": False}
+_NO_METADATA = {"Date": None, "Creator": None}
 
 
 class Picture(NamedTuple):
@@ -60,7 +63,7 @@ def wave_pictures(drawn: DrawnMeasure) -> Iterator[Picture]:
     caption.append(f"The measured window is shaded.{_polarity(drawn.group)}")
     if len(drawn.scores) < len(drawn.every):
         caption.append(f"Only {len(drawn.scores)} of {len(drawn.every)} waves are drawn.")
-    yield _picture(
+    yield from _picture(
         f"{drawn.name}-waveforms",
         " ".join(filter(None, caption)),
         lambda figure: grand_waves.draw_grand_panels(figure, drawn),
@@ -70,9 +73,9 @@ def wave_pictures(drawn: DrawnMeasure) -> Iterator[Picture]:
     members = set(drawn.members([first]))
     groups = sorted(p.group for p in first.people if p.group and p.person in members)
     if 1 < len(levels := list(dict.fromkeys(groups))) <= _MOST_GROUPS:
-        yield _picture(
+        yield from _picture(
             f"{drawn.name}-groups",
-            f"The same for {listed(f'{name} (n = {groups.count(name)})' for name in levels)}.",
+            f"Grand averages of {listed(f'{name} (n = {groups.count(name)})' for name in levels)}.",
             lambda figure: grand_waves.draw_group_panels(figure, drawn, levels),
         )
 
@@ -80,7 +83,7 @@ def wave_pictures(drawn: DrawnMeasure) -> Iterator[Picture]:
     yield from _maps(f"{drawn.name}-maps", caption_of_maps, scalp.window_maps(drawn))
 
 
-def people_picture(drawn: DrawnMeasure) -> Picture:
+def people_picture(drawn: DrawnMeasure) -> Iterator[Picture]:
     people = drawn.group.people
     count = _first(min(len(people), grand_waves.MAX_PEOPLE), len(people))
     caption = (
@@ -90,7 +93,7 @@ def people_picture(drawn: DrawnMeasure) -> Picture:
     return _picture(f"{drawn.name}-people", caption, lambda f: grand_waves.draw_people(f, drawn))
 
 
-def scores_picture(drawn: DrawnMeasure) -> Picture:
+def scores_picture(drawn: DrawnMeasure) -> Iterator[Picture]:
     caption = (
         f"Each score with its 95% interval, and the mean with its own "
         f"({_n(len(found.counted) for found in drawn.scores)}). A hollow score is left out."
@@ -107,7 +110,7 @@ def butterfly_pictures(group: Group) -> Iterator[Picture]:
                 + f" Only the first {MAX_DRAWN} waves are drawn."
                 * (len(grand.people) > MAX_DRAWN)
             )
-            yield _picture(
+            yield from _picture(
                 "-".join(filter(None, ["all-channels", session])),
                 caption,
                 partial(grand_waves.draw_butterflies, grand=grand, settings=group.settings),
@@ -124,7 +127,9 @@ def blink_pictures(group: Group) -> Iterator[Picture]:
             f"after correction.{_polarity(group)}"
         )
         negative_up = group.settings.report.negative_up
-        yield _picture("blinks", caption, lambda f: draw_blinks(f, shown, negative_up=negative_up))
+        yield from _picture(
+            "blinks", caption, lambda f: draw_blinks(f, shown, negative_up=negative_up)
+        )
 
 
 def model_pictures(drawn: DrawnMeasure) -> Iterator[Picture]:
@@ -146,7 +151,7 @@ def model_pictures(drawn: DrawnMeasure) -> Iterator[Picture]:
         ]
         inverted = drawn.group.settings.report.negative_up and model.unit != "ms"
         y_label = scores.score_label(drawn, model.unit)
-        yield _picture(
+        yield from _picture(
             "-".join(filter(None, [drawn.name, model.wave, model.session, "interaction"])),
             "".join(caption) + _polarity(drawn.group) * inverted,
             partial(draw_interaction, model=model, y_label=y_label, inverted=inverted),
@@ -161,7 +166,7 @@ def slope_pictures(group: Group) -> Iterator[Picture]:
             "condition, weighted, and smoothed over neighbouring ranks, and people are averaged."
         )
         draw = partial(_draw_slope, found=found, times=group.grands[session].times, group=group)
-        yield _picture("-".join(filter(None, [name, session, "image"])), caption, draw)
+        yield from _picture("-".join(filter(None, [name, session, "image"])), caption, draw)
 
 
 def map_test_pictures(group: Group, found: MapTest) -> Iterator[Picture]:
@@ -181,7 +186,7 @@ def map_test_pictures(group: Group, found: MapTest) -> Iterator[Picture]:
         and found.effect not in group.settings.statistics.covariates
     )
     sign = " A factor counts as its first level minus its second." * bool(is_of_levels)
-    yield _picture(
+    yield from _picture(
         f"{name}-everywhere",
         f"The {statistic} statistic at every channel and time, for {title} ({count}).{sign}",
         lambda f: draw_significance(test, lay_out(f, 1, size, Margins(left=1))[0]),
@@ -204,11 +209,8 @@ def _draw_slope(figure: Figure, found: SlopeImage, times: Array, group: Group) -
 
 
 def _maps(name: str, caption: str, maps: list[scalp.ScalpMap]) -> Iterator[Picture]:
-    try:
-        if maps:
-            yield _picture(name, caption, lambda figure: scalp.draw_maps(figure, maps))
-    except (ValueError, RuntimeError):  # MNE cannot map them, as when two are in one place
-        return
+    if maps:
+        yield from _picture(name, caption, partial(scalp.draw_maps, maps=maps))
 
 
 def _n(counts: Iterable[int]) -> str:
@@ -224,12 +226,17 @@ def _polarity(group: Group) -> str:
     return " Negative is up." * group.settings.report.negative_up
 
 
-def _picture(name: str, caption: str, draw: Callable[[Figure], object]) -> Picture:
+def _picture(name: str, caption: str, draw: Callable[[Figure], object]) -> Iterator[Picture]:
+    """A figure that cannot be drawn, as with two sensors in one place, costs nothing else."""
     file = io.BytesIO()
-    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # a missing glyph is the browser's to supply
-        figure = Figure(layout="none")
-        draw(figure)
-        figure.savefig(file, format="svg", dpi=_IMAGE_DPI, metadata={"Date": None, "Creator": None})
+    try:
+        with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)  # the browser supplies a missing glyph
+            figure = Figure(layout="none")
+            draw(figure)
+            figure.savefig(file, format="svg", dpi=_IMAGE_DPI, metadata=_NO_METADATA)
+    except Exception as error:
+        warn("no figure", f"the figure {name} could not be drawn: {one_line(error)}")
+        return
     width, height = (round(_PIXELS_PER_INCH * inches) for inches in figure.get_size_inches())
-    return Picture(name, file.getvalue(), (width, height), caption)
+    yield Picture(name, file.getvalue(), (width, height), caption)

@@ -98,12 +98,13 @@ def draw_maps(figure: Figure, maps: Sequence[ScalpMap]) -> None:
     margins = Margins(left=0.1, right=0.7, bottom=0.1)
     panels = lay_out(figure, len(maps), (1.6, 1.6), margins, n_columns=4)
     for ax, found in zip(panels, maps, strict=True):
+        is_signed = found.unit != "F"
         image, _ = mne.viz.plot_topomap(
             found.values,
             found.info,
             axes=ax,
-            vlim=(-found.limit, found.limit),
-            cmap="RdBu_r",
+            vlim=(-found.limit if is_signed else 0, found.limit),
+            cmap="RdBu_r" if is_signed else "Reds",
             contours=0,
             mask=found.marked,
             mask_params=_MARK,

@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..._stats.group_tests import t_test
 from ..._stats.scores import SCORES
 from ..._study.group import in_session
 from ..._study.group_scores import GroupScores
+from ..findings import mean_with_interval, measure_words
 from .measured import CONDITIONS, CONTRASTS, DrawnMeasure
 from .panels import INCHES_PER_LETTER, Margins, label, lay_out, set_title
 from .style import legend, literal
@@ -53,7 +53,7 @@ def draw_scores(
         values = [person.score.value for person in people]
         dots = ax.scatter(values, places, 14, faces, edgecolors=colour, zorder=3)
         entries.append((dots, wave_title(drawn, scores)))
-        mean, low, high = t_test(np.array([person.score.value for person in scores.counted]))[:3]
+        mean, low, high = mean_with_interval(drawn.group.settings, scores)
         ax.hlines(mean_row + shift, low, high, color=colour, linewidth=2.5)
         ax.plot(mean, mean_row + shift, "D", color=colour, markersize=6)
     if some[0].unit != "ms" and (_is_mean(drawn) or drawn.kind_of(some[0]) != CONDITIONS):
@@ -81,7 +81,7 @@ def score_label(drawn: DrawnMeasure, unit: str) -> str:
 
 
 def _is_mean(drawn: DrawnMeasure) -> bool:
-    return drawn.measure is not None and SCORES[drawn.measure.score].is_linear
+    return measure_words(drawn.group.settings, drawn.name).is_mean
 
 
 def _people(every: Sequence[GroupScores]) -> dict[str, str]:
