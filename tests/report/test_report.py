@@ -24,6 +24,7 @@ from studies import (
 )
 
 import erpfast
+from erpfast._report import page
 from erpfast._report.wording import number, p_value, span
 
 
@@ -154,9 +155,9 @@ def test_users_text_stays_text(tmp_path):
     files = [path.name.casefold() for path in folder.glob("sub-*-ave.fif")]
     assert len(set(files)) == len(names)
     assert not re.search(r'[\\:<>"]', "".join(path.name for path in folder.rglob("*")))
-    page = (folder / "report.html").read_text("utf-8")
-    assert not re.search("<script|<u>", page)
-    assert html.escape(tag) in page
+    source = (folder / "report.html").read_text("utf-8")
+    assert not re.search("<script|<u>", source)
+    assert html.escape(tag) in source
     (scores,) = (folder / "figures").glob("*scores.svg")
     assert {tag, path} <= set(ElementTree.parse(scores).getroot().itertext())
     for csv in folder.glob("*.csv"):
@@ -213,12 +214,20 @@ def test_in_a_browser_the_page_fits_and_every_figure_shows(study, tmp_path):
     if browser is None:
         pytest.skip("needs Chromium or Chrome")
     report = json.dumps((study[0] / "report.html").read_text("utf-8")).replace("<", r"\u003c")
-    (page := tmp_path / "frames.html").write_text(IN_FRAMES.replace("REPORT", report))
+    (frames := tmp_path / "frames.html").write_text(IN_FRAMES.replace("REPORT", report))
     options = ["--headless", "--no-sandbox", "--disable-gpu", "--disable-background-networking"]
-    command = [browser, *options, f"--user-data-dir={tmp_path}", "--dump-dom", page.as_uri()]
+    command = [browser, *options, f"--user-data-dir={tmp_path}", "--dump-dom", frames.as_uri()]
     shown = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=120, check=True)
     found = json.loads(re.search("<title>(.*?)</title>", shown.stdout)[1])
     for width, smallest in (("360", 0.59), ("1200", 0.9)):
         assert (found[width]["overflow"], found[width]["lost"]) == (0, 0)
         assert len(found[width]["scales"]) == len(list((study[0] / "figures").iterdir()))
         assert min(found[width]["scales"]) > smallest
+
+
+def test_figures_beyond_the_limit_are_only_in_their_files(tmp_path, monkeypatch):
+    monkeypatch.setattr(page, "_MOST_PICTURE_BYTES", 60_000)
+    analyse(QUESTION | PLAIN, people(2, channels=["Cz", "Pz"]), output=tmp_path)
+    text = text_of(tmp_path)
+    assert 0 < text.count("<img") == 4 - text.count("it lacks the figure") < 4
+    assert len(list((tmp_path / "figures").iterdir())) == 4

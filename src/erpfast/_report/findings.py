@@ -8,11 +8,11 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 
-from .._stats.group_tests import t_test
+from .._stats.group_tests import pooled_variance, t_test
 from .._stats.permutation_result import ALPHA
 from .._stats.scores import SCORES
 from .._study.effects import ScoreModel
-from .._study.group import Group
+from .._study.group import Group, in_session
 from .._study.group_scores import AGAINST_ZERO, GroupScores, scores_in
 from .._study.maps import MapTest
 from .._study.settings import Difference, Settings
@@ -100,7 +100,7 @@ class MeasureFindings:
 
     @cached_property
     def planned(self) -> list[Finding]:
-        return self._describe(self._planned_rows)
+        return [*self._describe(self._planned_rows), *self._describe_shifts()]
 
     @cached_property
     def others(self) -> list[Finding]:
@@ -138,14 +138,27 @@ class MeasureFindings:
         if not rows:
             return []
         rows = [row | self._wording(row) for row in rows]
-        name = self.name if len(self.group.settings.measures) > 1 else ""
         sentences = paragraphs(
-            "scores.txt.jinja", rows=rows, measure=self.words, name=name, alpha=ALPHA
+            "scores.txt.jinja", rows=rows, measure=self.words, name=self._name_in_text, alpha=ALPHA
         )
         return [
             Finding(sentence, row["is_significant"])
             for sentence, row in zip(sentences, rows, strict=True)
         ]
+
+    def _describe_shifts(self) -> list[Finding]:
+        """Of the contrasts, and of the conditions if those are what is tested."""
+        contrasts = [s for s in self.scores if s.wave in self.group.settings.contrasts]
+        has_factors = any(not effect["condition"] for effect in self.effects)
+        chosen = contrasts if contrasts and not has_factors else self.scores
+        if not (shifts := list(filter(None, map(_shift, chosen)))):
+            return []
+        values = {"shifts": shifts, "measure": self.words, "name": self._name_in_text}
+        return list(map(Finding, paragraphs("shift.txt.jinja", **values)))
+
+    @property
+    def _name_in_text(self) -> str:
+        return self.name if len(self.group.settings.measures) > 1 else ""
 
     def _wording(self, row: Row) -> Row:
         settings, is_effect = self.group.settings, "F" in row
@@ -227,6 +240,19 @@ def results_text(group: Group) -> str:
 
 def _rows_of(table: pd.DataFrame, measure: str) -> list[Row]:
     return table[table["measure"] == measure].to_dict("records") if len(table) else []
+
+
+def _shift(scores: GroupScores) -> Row | None:
+    """The mean over people of what the regression on the baseline added, with its error."""
+    by_wave = (found.person.result.shifts.get(scores.measure, {}) for found in scores.counted)
+    if not (shifts := [own[scores.wave] for own in by_wave if scores.wave in own]):
+        return None
+    return {
+        "wave": in_session(scores.session, scores.wave),
+        "mean": float(np.mean(shifts)),
+        "error": math.sqrt(pooled_variance([np.array(shifts)]) / len(shifts)),
+        "unit": scores.unit,
+    }
 
 
 def _summarise(settings: Settings, scores: GroupScores) -> Row:

@@ -1,7 +1,7 @@
 """The report: one page that needs no other file, runs no script, and opens with its summary."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -30,7 +30,8 @@ from .rendering import render
 
 # Beyond these, a page could be neither read nor mailed. The CSV files have everything.
 _MOST_MEASURES_DRAWN = 12
-_MOST_ROWS = 1000
+_MOST_PICTURE_BYTES = 6_000_000  # which take a third more in the page
+_MOST_ROWS = 2500  # in each of the tables that have a row for each person
 
 
 class Report(NamedTuple):
@@ -68,6 +69,10 @@ def make_report(group: Group) -> Report:
     slopes = list(pictures.slope_pictures(group))
     blinks = list(pictures.blink_pictures(group))
     butterflies = list(pictures.butterfly_pictures(group))
+    drawn = [picture for part in measures for picture in part.shown]
+    drawn += [picture for part in maps for picture in part.pictures]
+    drawn += [*slopes, *blinks, *butterflies, *(p for part in measures for p in part.of_people)]
+    _keep_page_small(drawn)
     quality = tables.quality_table(group)
     page = render(
         "report.html.jinja",
@@ -85,9 +90,15 @@ def make_report(group: Group) -> Report:
         in_session=in_session,
         wave_words=lambda measure, wave: wave_words(group.settings, measure, wave),
     )
-    drawn = [picture for part in measures for picture in part.shown + part.of_people]
-    drawn += [picture for part in maps for picture in part.pictures]
-    return Report(page, [*drawn, *slopes, *blinks, *butterflies])
+    return Report(page, drawn)
+
+
+def _keep_page_small(drawn: Sequence[Picture]) -> None:
+    """The earlier pictures have the first claim to room."""
+    room = _MOST_PICTURE_BYTES
+    for picture in drawn:
+        picture.is_in_page = len(picture.svg) <= room
+        room -= len(picture.svg) * picture.is_in_page
 
 
 def _measure_parts(group: Group) -> Iterator[MeasurePart]:

@@ -4,9 +4,9 @@ import io
 import warnings
 from base64 import b64encode
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 from functools import partial
 from itertools import islice
-from typing import NamedTuple
 
 import matplotlib
 from matplotlib.figure import Figure
@@ -38,11 +38,13 @@ _STYLE = {"svg.fonttype": "none", "svg.hashsalt": "erpfast", "text.usetex": Fals
 _NO_METADATA = {"Date": None, "Creator": None}
 
 
-class Picture(NamedTuple):
+@dataclass
+class Picture:
     name: str
     svg: bytes
     size: tuple[int, int]  # in pixels
     caption: str
+    is_in_page: bool = True
 
     @property
     def source(self) -> str:
@@ -205,6 +207,7 @@ def _draw_slope(figure: Figure, found: SlopeImage, times: Array, group: Group) -
     order = Order(found.column, found.values)
     images = {found.channels: found.image}
     draw_images(figure, images, times, found.unit, order, row_name="Trials, low to high")
+    figure.axes[0].set_xlim(1e3 * times[[0, -1]])
     figure.axes[1].yaxis.set_inverted(group.settings.report.negative_up)
 
 

@@ -30,8 +30,8 @@ _MOST_POINTS_AS_LINES = 20_000  # More are saved as an image, which keeps the re
 
 
 def draw_grand_panels(figure: Figure, drawn: DrawnMeasure, level: str | None = None) -> None:
-    size = (3.9, 2.7) if drawn.panels[1:] else (4.7, 2.7)
-    panels = lay_out(figure, len(drawn.panels), size, n_columns=2)
+    width = {1: 4.7, 2: 3.9}.get(len(drawn.panels), 2.4)
+    panels = lay_out(figure, len(drawn.panels), (width, 2.7))
     for ax, some in zip(panels, drawn.panels, strict=True):
         draw_grand_average(ax, drawn, some, level)
 

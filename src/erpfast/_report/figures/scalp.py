@@ -98,7 +98,8 @@ def draw_maps(figure: Figure, maps: Sequence[ScalpMap]) -> None:
     margins = Margins(left=0.1, right=0.7, bottom=0.1)
     panels = lay_out(figure, len(maps), (1.6, 1.6), margins, n_columns=4)
     for ax, found in zip(panels, maps, strict=True):
-        is_signed = found.unit != "F"
+        is_paired = found.info.get_channel_types()[0] == "grad"  # MNE maps each pair's RMS
+        is_signed = found.unit != "F" and not is_paired
         image, _ = mne.viz.plot_topomap(
             found.values,
             found.info,
@@ -106,10 +107,20 @@ def draw_maps(figure: Figure, maps: Sequence[ScalpMap]) -> None:
             vlim=(-found.limit if is_signed else 0, found.limit),
             cmap="RdBu_r" if is_signed else "Reds",
             contours=0,
-            mask=found.marked,
+            mask=_by_pair(found) if is_paired else found.marked,
             mask_params=_MARK,
             show=False,
         )
         ax.set_title(found.title, y=1, fontsize="medium")
         bar = figure.colorbar(image, cax=ax.inset_axes((1.06, 0.15, 0.05, 0.6)))
-        bar.ax.set_title(literal(found.unit), y=1, fontsize="small")
+        bar.ax.set_title(literal(found.unit + "\n(RMS)" * is_paired), y=1, fontsize="small")
+
+
+def _by_pair(found: ScalpMap) -> Array | None:
+    """A pair of gradiometers, whose names differ in the last digit, is marked if either is."""
+    if found.marked is None:
+        return None
+    pairs: dict[str, list[bool]] = {}
+    for name, is_marked in zip(found.info["ch_names"], found.marked, strict=True):
+        pairs.setdefault(name[:-1], []).append(is_marked)
+    return np.array([any(pair) for pair in pairs.values() if len(pair) == 2])
