@@ -3,13 +3,13 @@
 import re
 import shlex
 import tomllib
+from itertools import product
 from pathlib import Path
 
 import matplotlib.pyplot as plt
 import mne
 import numpy as np
 import pytest
-from file_writers import write_table
 
 import erpfast
 from erpfast._cli import main
@@ -34,22 +34,20 @@ def user_files(tmp_path, monkeypatch):
     epochs.export("sub-01.set")
     raw = mne.io.RawArray(np.hstack([*trials, trials[0]]), info)
     raw.set_annotations(mne.annotations_from_events(events, 125)).save("sub-03_raw.fif")
-    write_children(Path("children"))
+    write_raw_files(Path("raw"))
     yield {"epochs": epochs}
     plt.close("all")
 
 
-def write_children(root):
-    """A BIDS folder like the tutorial's: each child sees digits, and has chosen one of them."""
-    rng, info = np.random.default_rng(0), mne.create_info(["Fz", "Cz", "Pz"], 100, "eeg")
-    for child in ("sub-01", "sub-02", "sub-03"):
-        stem = root / child / "eeg" / f"{child}_task-digits"
-        stem.parent.mkdir(parents=True)
-        mne.io.RawArray(1e-5 * rng.standard_normal((3, 5000)), info).save(f"{stem}_eeg.fif")
-        rows = (f"{2 + 1.5 * i}|0|digit/{i % 3 + 1}|{i % 3 + 1}" for i in range(30))
-        write_table(Path(f"{stem}_events.tsv"), "onset|duration|trial_type|value", *rows)
-    write_table(root / "participants.tsv", "participant_id|chosen", "01|1", "02|3", "03|2")
-    (root / "dataset_description.json").write_text("{}")
+def write_raw_files(root):
+    """Like the tutorial's: a cue on the left or the right, which later goes off."""
+    rng, names = np.random.default_rng(0), ["Fz", "Cz", "PO7", "PO8"]
+    for person, run in product(("S01", "S02", "S03"), ("04", "08")):
+        (root / person).mkdir(parents=True, exist_ok=True)
+        data = 1e-5 * rng.standard_normal((4, 4000))
+        raw = mne.io.RawArray(data, mne.create_info(names, 100, "eeg"))
+        cues = mne.Annotations(2 + 1.5 * np.arange(24), 0, ["T1", "T0", "T2", "T0"] * 6)
+        raw.set_annotations(cues).export(root / person / f"{person}R{run}.edf")
 
 
 @pytest.mark.parametrize(
@@ -82,7 +80,8 @@ def test_the_api_page_lists_every_name():
 def test_the_manual_has_every_key_of_the_study_file():
     page = "".join(path.read_text("utf-8") for path in PAGES)
     keys = {key for names in KEYS.values() for key in names}
-    assert {key for key in keys if not re.search(rf"[`\n]\[?{key}[`.\] ]|[{{,] {key} =", page)} == set()
+    shown = {key for key in keys if re.search(rf"[`\n]\[?{key}[`.\] ]|[{{,] {key} =", page)}
+    assert keys - shown == set()
 
 
 def test_ci_runs_the_readmes_test_command():
