@@ -34,10 +34,12 @@ PUBLIC = {
     "average": "data, method='tl', *, denoiser=None, by=None, picks=None, baseline_regression=None",
     "pseudo_trials": "data, method='adaptive', *, by=None, picks=None",
     "run_study": "plan, *, epochs=None, output=None, jobs=1, scheduler=None",
+    "StudyResult": "*, measures, statistics, effects, clusters, trials, quality, cleaning, "
+    "evokeds, grand, failures, _group",
     "denoise": "data, denoiser, *, by=None, picks=None, folds=5, random_state=0",
     "compare": "data, *, by=None, picks=None, n_trials=None, random_state=0",
     "measure": "epochs, window, *, picks, score='mean_amplitude', polarity='positive', "
-    "method='tl', denoiser=None, by=None, contrast=None, n_boot=1000, random_state=0, "
+    "fraction=None, method='adaptive', denoiser=None, by=None, contrast=None, n_boot=1000, random_state=0, "
     "baseline_regression=None",
     "single_trials": "data, window, *, picks=None, by=None, denoiser=None, score='mean_amplitude'",
     "regress": "data, design, *, picks=None",
@@ -61,7 +63,7 @@ PUBLIC = {
     "jitter=0.0, random_state=0",
     "simulate.noise": "shape, sfreq, kind='pink', *, random_state=0",
     "simulate.recording": "*, n_trials=60, n_channels=16, snr=-5.0, artifacts=0.1, random_state=0",
-    "plot.waveforms": "epochs, *, picks, method='tl', denoiser=None, by=None, ax=None, "
+    "plot.waveforms": "epochs, *, picks, method='adaptive', denoiser=None, by=None, ax=None, "
     "contrast=None, band='pointwise'",
     "plot.erp_image": "epochs, denoiser=None, *, picks, order=None",
     "plot.convergence": "epochs, methods, *, picks=None, ax=None",
@@ -115,7 +117,11 @@ def test_the_public_surface_is_exactly_this():
     assert {name: bare(value) for name, value in public_objects()} == PUBLIC
 
 
-@pytest.mark.parametrize(("name", "value"), list(public_objects()), ids=sorted(PUBLIC))
+@pytest.mark.parametrize(
+    ("name", "value"),
+    list(public_objects()),
+    ids=lambda value: value if isinstance(value, str) else "",
+)
 def test_docstring_examples(name, value):
     import numpy as np
 

@@ -113,9 +113,8 @@ def relative_path(path: Path, start: Path) -> str:
 def _migrate_from_0_2(contents: Mapping[str, Any]) -> dict[str, Any]:
     """A plan.toml records an analysis, so it keeps its numbers where defaults have changed."""
     tables = {name: keys | contents.get(name, {}) for name, keys in _AS_IN_0_2.items()}
-    estimate = contents.get("estimate", {})
-    if isinstance(estimate, Mapping) and estimate.get("method", "adaptive") == "adaptive":
-        tables["estimate"] = {**estimate, "method": "adaptive-0.2"}
+    if tables["estimate"].get("method", "adaptive") == "adaptive":
+        tables["estimate"]["method"] = "adaptive-0.2"
     return {**contents} | tables
 
 
