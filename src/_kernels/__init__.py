@@ -28,6 +28,7 @@ if TYPE_CHECKING:
         selection,
         sign_flips,
         signals,
+        sketches,
         subspace,
         wavelets,
     )
@@ -57,6 +58,7 @@ __all__ = [
     "sign_flips",
     "signals",
     "signals32",
+    "sketches",
     "subspace",
     "unmixing32",
     "wavelets",

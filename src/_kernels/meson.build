@@ -63,7 +63,7 @@ endforeach
 # Each kernel is built once per instruction set; a name that ends in 32 is the float32 build.
 sources = [
   'clusters', 'influence', 'jointdiag', 'moments', 'order', 'permute', 'residuals', 'reweight',
-  'selection', 'subspace', 'wavelets', 'regression',
+  'selection', 'sketches', 'subspace', 'wavelets', 'regression',
   'running', 'sign_flips', 'signals',
 ]
 kernels = ['path_scores32', 'signals32', 'unmixing32', 'order32', 'selection32'] + sources

@@ -12,7 +12,13 @@ class Residuals:
     ) -> None: ...
     def describe(self, with_own: bool) -> Array: ...
     def split(
-        self, units: Array, edges: Array, spans: Array, rises: Array, sketched: Array
+        self,
+        units: Array,
+        edges: Array,
+        spans: Array,
+        rises: Array,
+        sketched: Array,
+        sketch_length: int,
     ) -> tuple[Array, Array, Array, Array]: ...
     def sum(
         self, knots: Array, spans: Array | None = None, rises: Array | None = None

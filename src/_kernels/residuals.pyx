@@ -8,6 +8,7 @@ import numpy as np
 
 cimport cython
 from libc.math cimport fabs
+from libc.string cimport memcpy
 
 from .rows cimport (
     Trials, add_scaled, dot, fill, padded, row_start, see_row, view_trials, write_row,
@@ -103,18 +104,19 @@ cdef class Residuals(Job):
         self.start(DESCRIBE)
         return out
 
-    def split(self, units, edges, spans, rises, sketched):
+    def split(self, units, edges, spans, rises, sketched, Py_ssize_t sketch_length):
         """Return four summaries of the residuals, each channel in its unit.
 
         They are the means over blocks, the squared steps summed at each knot, the values at the
-        sketched samples, and the mean square. Only the sketches have the channels first.
+        sketched samples, and the mean square. Only the sketches have the channels first, and they
+        are filled up with zeros to their length.
         Blocks differ by one sample at most, and the first is the shortest.
         """
         shape = self.members.shape[0], self.trials.n_channels
         blocks, steps = np.empty((*shape, len(edges) - 1)), np.empty((*shape, len(spans)))
         self.edges, self.spans, self.rises = edges, spans, rises
         self.out, self.more_out, self.units, self.sketched = blocks, steps, units, sketched
-        self.sketches = sketches = np.empty((*shape[::-1], len(sketched)))
+        self.sketches = sketches = np.empty((*shape[::-1], sketch_length))
         self.power = power = np.empty(shape)
         self.start(SPLIT)
         return blocks, steps, sketches, power
@@ -122,6 +124,8 @@ cdef class Residuals(Job):
     def sum(self, knots, spans=None, rises=None):
         """Return each group's weighted sum. With one knot, the weights do not vary in time."""
         out = np.zeros((self.starts.shape[0] - 1, self.trials.n_channels, self.trials.n_times))
+        if spans is None:
+            spans, rises = np.array([0, out.shape[2]], np.intp), np.zeros(out.shape[2])
         self.knots, self.spans, self.rises, self.out = knots, spans, rises, out
         self.start(SUM)
         return out
@@ -164,8 +168,7 @@ cdef class Residuals(Job):
         if self.current == SUM:
             for member in range(last + 1):
                 ahead = row_start(&self.trials, self.members[min(member + 1, last)], task)
-                self.read(member, task, ahead, spare, row)
-                self.add(member, task, row, weights)
+                self.add(member, task, ahead, spare, row)
             return
         for channel in range(n_channels):
             ahead = row_start(&self.trials, self.members[task], min(channel + 1, n_channels - 1))
@@ -217,6 +220,7 @@ cdef class Residuals(Job):
         cdef const Py_ssize_t* sketched = &self.sketched[0]
         for t in range(self.sketched.shape[0]):
             sketch[t] = row[sketched[t]]
+        fill(sketch, self.sketched.shape[0], self.sketches.shape[2], 0)
         block_means(row, &self.edges[0], self.edges.shape[0] - 1, &self.out[member, channel, 0])
         steps[0] = 0
         for span in range(self.spans.shape[0] - 1):
@@ -245,16 +249,38 @@ cdef class Residuals(Job):
                 weights[t] = before * (1 - rises[t]) + after * rises[t]
 
     cdef void add(
-        self, Py_ssize_t member, Py_ssize_t channel, const double* row, double* weights
+        self, Py_ssize_t member, Py_ssize_t channel, const char* ahead, double* spare, double* row
     ) noexcept nogil:
-        cdef Py_ssize_t t, n = self.trials.n_times
+        """Subtract the centre, weigh and add in one sweep, which also fetches the row `ahead`."""
+        cdef Py_ssize_t span, t, stop, k, n = self.trials.n_times, stride = self.trials.time_stride
+        cdef Py_ssize_t n_spans = max(1, self.knots.shape[2] - 1)
+        cdef const double* own = see_row(&self.trials, self.members[member], channel, spare)
+        cdef const double* centre = &self.centres[self.groups[member], channel, 0]
+        cdef const double* knots = &self.knots[member, channel, 0]
+        cdef const double* rises = &self.rises[0]
         cdef double* sums = &self.out[self.groups[member], channel, 0]
-        if self.knots.shape[2] == 1:
-            add_scaled(sums, row, self.knots[member, channel, 0], n)
-            return
-        self.interpolate(&self.knots[member, channel, 0], weights)
-        for t in range(n):
-            sums[t] += weights[t] * row[t]
+        cdef double before, after
+        cdef vec rise, weight, one = vset(1)
+        if self.nuisance.shape[0]:
+            memcpy(row, own, n * sizeof(double))
+            for k in range(self.nuisance.shape[0]):
+                add_scaled(row, &self.nuisance[k, 0], -self.amplitudes[member, channel, k], n)
+            own = row
+        for span in range(n_spans):
+            t, stop = self.spans[span], self.spans[span + 1]
+            before, after = knots[span], knots[min(span + 1, self.knots.shape[2] - 1)]
+            while t + LANES <= stop:
+                prefetch(ahead + t * stride)
+                rise = vload(rises + t)
+                weight = vfma(vset(after), rise, vmul(vset(before), vsub(one, rise)))
+                vstore(
+                    sums + t, vfma(weight, vsub(vload(own + t), vload(centre + t)), vload(sums + t))
+                )
+                t += LANES
+            prefetch(ahead + t * stride)
+            while t < stop:
+                sums[t] += (before * (1 - rises[t]) + after * rises[t]) * (own[t] - centre[t])
+                t += 1
 
     cdef void weigh_member(
         self, Py_ssize_t member, double* spare, double* row, double* weights, double* mixed

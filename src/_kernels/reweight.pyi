@@ -2,7 +2,9 @@ from .._core.types import Array
 
 N_KNOTS: int
 
-def local_power(signals: Array, edges: Array, pooling: Array, steps: Array) -> Array: ...
+def local_power(
+    signals: Array, edges: Array, pooling: Array, steps: Array
+) -> tuple[Array, Array]: ...
 def pool(power: Array, factors: Array, cap: float, band_shares: Array) -> tuple[Array, Array]: ...
 def average(
     signals: Array,

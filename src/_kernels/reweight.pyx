@@ -11,7 +11,7 @@ from libc.string cimport memcpy
 
 from .rows cimport fill, padded
 from .runtime cimport Job, carve
-from .simd cimport LANES, prefetch, vadd, vdiv, vec, vfma, vload, vmul, vset, vstore
+from .simd cimport LANES, prefetch, vadd, vdiv, vec, vfma, vload, vmul, vset, vstore, vsum
 
 
 cdef enum:
@@ -24,46 +24,67 @@ N_KNOTS = KNOTS
 cdef double ABOVE_ONE = 1 + 1e-9  # keeps a lone member's total above its own weight
 
 
+cdef inline void pool_squares(
+    const double* row, const double* pooling, Py_ssize_t start, Py_ssize_t stop, double* out
+) noexcept nogil:
+    """Two samples at a time, since one sum waits for its last addition."""
+    cdef Py_ssize_t t, v, last = stop - 1
+    cdef vec[VECTORS] evens, odds
+    cdef vec even, odd
+    for v in range(VECTORS):
+        evens[v] = odds[v] = vset(0)
+    for t from start <= t < stop by 2:
+        even, odd = vset(row[t] * row[t]), vset(row[t + 1] * row[t + 1] if t < last else 0)
+        for v in range(VECTORS):
+            evens[v] = vfma(even, vload(pooling + t * KNOTS + v * LANES), evens[v])
+            odds[v] = vfma(odd, vload(pooling + min(t + 1, last) * KNOTS + v * LANES), odds[v])
+    for v in range(VECTORS):
+        vstore(out + v * LANES, vadd(evens[v], odds[v]))
+
+
 @cython.final
 cdef class _Powers(Job):
     cdef const double[:, :, ::1] signals, steps
     cdef const double[:, ::1] pooling
     cdef const Py_ssize_t[::1] edges
     cdef double[:, :, :, ::1] out
+    cdef double[:, :, ::1] means
 
     cdef void work(self, Py_ssize_t member, void* scratch) noexcept nogil:
-        cdef Py_ssize_t channel, band, t, v, n_bands = self.edges.shape[0] - 1
+        cdef Py_ssize_t channel, band, t, n_bands = self.edges.shape[0] - 1
         cdef const double* row
         cdef const double* pooling = &self.pooling[0, 0]
-        cdef vec[VECTORS] sums
-        cdef vec square
+        cdef vec total
         for channel in range(self.signals.shape[1]):
             row = &self.signals[member, channel, 0]
             for band in range(n_bands):
-                for v in range(VECTORS):
-                    sums[v] = vset(0)
-                for t in range(self.edges[band], self.edges[band + 1]):
-                    square = vset(row[t] * row[t])
-                    for v in range(VECTORS):
-                        sums[v] = vfma(square, vload(pooling + t * KNOTS + v * LANES), sums[v])
-                for v in range(VECTORS):
-                    vstore(&self.out[member, channel, band, v * LANES], sums[v])
+                pool_squares(
+                    row, pooling, self.edges[band], self.edges[band + 1],
+                    &self.out[member, channel, band, 0],
+                )
             memcpy(
                 &self.out[member, channel, n_bands, 0], &self.steps[member, channel, 0],
                 KNOTS * sizeof(double),
             )
+            for band in range(n_bands + 1):
+                total = vset(0)
+                for t from 0 <= t < KNOTS by LANES:
+                    total = vadd(total, vload(&self.out[member, channel, band, t]))
+                self.means[member, channel, band] = vsum(total) / KNOTS
 
 
 def local_power(signals, edges, pooling, steps):
     """Return (members, channels, bands + 1, knots): the squares times pooling, and then steps.
 
-    Band b has the samples from edges[b] to edges[b + 1], and pooling is (samples, knots).
+    Its mean over the knots is returned too. Band b has the samples from edges[b] to edges[b + 1],
+    and pooling is (samples, knots).
     """
     cdef _Powers job = _Powers()
     out = np.empty((*signals.shape[:2], len(edges), KNOTS))
     job.signals, job.edges, job.pooling, job.steps, job.out = signals, edges, pooling, steps, out
+    job.means = means = np.empty(out.shape[:3])
     job.run(len(signals), 2.0 * signals.shape[1] * signals.shape[2], 0)
-    return out
+    return out, means
 
 
 @cython.final
@@ -81,6 +102,7 @@ cdef class _Pool(Job):
         cdef vec value, share, cap = vset(self.cap)
         for channel in range(self.power.shape[1]):
             by_channel = &self.over_bands[member, channel, 0]
+            fill(by_channel, 0, KNOTS, 0)
             for band in range(self.power.shape[2]):
                 by_band = &self.over_channels[member, band, 0]
                 share = vset(self.band_shares[band])
@@ -99,7 +121,7 @@ def pool(power, factors, double cap, band_shares):
     """
     cdef _Pool job = _Pool()
     n_members, n_channels, n_bands, _ = power.shape
-    over_bands = np.zeros((n_members, n_channels, KNOTS))
+    over_bands = np.empty((n_members, n_channels, KNOTS))
     over_channels = np.zeros((n_members, n_bands, KNOTS))
     job.power, job.factors, job.cap, job.band_shares = power, factors, cap, band_shares
     job.over_bands, job.over_channels = over_bands, over_channels

@@ -48,10 +48,11 @@ def test_describe_and_split(make, n_times):
     assert_close(kernel.describe(False), np.dstack(expected[:2]))
     units = np.array([1, 0.3, 7])
     blocks, steps, sketches, power = kernel.split(
-        units, grid.block_edges, grid.spans, grid.rises, grid.sketched
+        units, grid.block_edges, grid.spans, grid.rises, grid.sketched, 32
     )
     residuals /= units[:, None]
-    assert_close(sketches.swapaxes(0, 1), residuals[..., grid.sketched])
+    assert_close(sketches.swapaxes(0, 1)[..., :n_times], residuals[..., grid.sketched])
+    assert not sketches[..., n_times:].any()
     assert_close(power, np.mean(residuals**2, axis=2))
     assert_close(blocks, block_means(residuals, grid.block_edges))
     assert_close(steps, np.diff(residuals) ** 2 @ lines_between_knots(n_times)[:, :-1].T)
@@ -80,7 +81,8 @@ def test_band_powers_and_averages(rng, n_times):
     grid, kernel = grid_for(n_times), _kernels.reweight
     signals, steps = rng.standard_normal((7, 3, grid.band_edges[-1])), rng.random((7, 3, KNOTS))
     bands = np.split(signals, grid.band_edges[1:-1], axis=2)
-    local = kernel.local_power(signals, grid.band_edges, grid.pooling, steps)
+    local, means = kernel.local_power(signals, grid.band_edges, grid.pooling, steps)
+    assert_close(means, local.mean(axis=3))
     assert_close(local, np.stack([*(b**2 @ near_knots(b.shape[2]) for b in bands), steps], 2))
 
     factors, shares = rng.random(local.shape[:3]), rng.random(local.shape[2])
@@ -100,3 +102,19 @@ def test_band_powers_and_averages(rng, n_times):
     assert_close(means, weighted / totals)
     without = (weighted[GROUPS] - weights * signals) / (totals[GROUPS] - weights)
     assert_close(influences, means[GROUPS] - without, 1e-6)
+
+
+@pytest.mark.parametrize("as_units", [False, True])
+def test_sketches_have_the_concentration_of_their_gram_matrix(rng, as_units):
+    sketches, starts = rng.standard_normal((3, 160, 32)).cumsum(axis=2), np.array([0, 5, 150])
+    shares, is_used = rng.random((150, 3)) / 100, rng.random((150, 3)) < [0.9, 0.2, 0]
+    means, power, concentration = _kernels.sketches.describe(
+        sketches, starts, shares, is_used, as_units=as_units
+    )
+    rows = sketches[:, :150].swapaxes(0, 1)
+    assert_close(means, np.add.reduceat(shares[..., None] * rows, starts[:-1]))
+    residuals = rows - means.repeat(np.diff(starts), axis=0)
+    assert_close(power, np.sum(residuals**2, axis=2))
+    residuals *= (is_used / (np.sqrt(power) if as_units else 1))[..., None]
+    grams = np.einsum("mck,nck->cmn", residuals, residuals)
+    assert_close(concentration, [*(np.sum(g**2) / np.trace(g) ** 2 for g in grams[:2]), 0])

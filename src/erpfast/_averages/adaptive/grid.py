@@ -71,7 +71,7 @@ def grid_for(n_times: int) -> Grid:
         signal_rises.append(rises)
     sizes = [len(rises) for rises in signal_rises]
     lower, rises = _between_knots(n_times)
-    n_sketched = min(n_times, settings.SKETCH_SAMPLES)
+    n_sketched = min(n_times, _kernels.sketches.N_SAMPLES)
     return Grid(
         block_edges=edges,
         from_blocks=np.linalg.inv(in_blocks),

@@ -59,7 +59,6 @@ ALL_CHANNELS_SHARES = (0.5, 0.25, 0.25)  # this band and moment; this band; this
 LOG_POWER_RANGE = (0.02, 20.0)  # so that one trial cannot make the trials seem to differ
 
 # The fall back on the plain mean. An excess is that of the powers' dispersion over a Gaussian's.
-SKETCH_SAMPLES = 32
 LIKENESS_RANGE = (0.001, 0.999)  # of the mean squared cosine between two trials' residuals
 INDEPENDENT_CHANNELS = 4  # at most, when the channels' excesses are pooled
 ERRORS_FOR_ALL_CHANNELS = 1.25  # standard errors, which are taken off the pooled excess

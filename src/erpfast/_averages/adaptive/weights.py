@@ -54,9 +54,8 @@ def find_weights(
     by_band[..., 0] *= gated.gate
     by_band[..., 1:] *= gated.wide_gate[..., None]
 
-    local = kernel.local_power(signals, grid.band_edges, grid.pooling, spectra.steps)
-    whole = local.reshape(-1, kernel.N_KNOTS) @ np.full(kernel.N_KNOTS, 1 / kernel.N_KNOTS)
-    usual = typical(whole.reshape(own.shape) * gated.inflation[..., None], teaches)
+    local, whole = kernel.local_power(signals, grid.band_edges, grid.pooling, spectra.steps)
+    usual = typical(whole * gated.inflation[..., None], teaches)
     factors = gated.inflation[..., None] * reciprocal(usual)
     over_bands, over_channels = kernel.pool(local, factors, settings.CAP, shares)
 

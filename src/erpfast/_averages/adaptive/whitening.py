@@ -31,7 +31,12 @@ class Spectra:
     @classmethod
     def of(cls, residuals: _kernels.residuals.Residuals, gated: Gated, grid: Grid) -> Spectra:
         blocks, steps, sketches, whole_power = residuals.split(
-            gated.scale, grid.block_edges, grid.spans, grid.rises, grid.sketched
+            gated.scale,
+            grid.block_edges,
+            grid.spans,
+            grid.rises,
+            grid.sketched,
+            _kernels.sketches.N_SAMPLES,
         )
         steps *= reciprocal(grid.step_counts)
         shares = gated.teaches / np.maximum(1, gated.power / settings.LOUD_TRIAL)
