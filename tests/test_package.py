@@ -31,7 +31,8 @@ PUBLIC = {
     "WaSDe": "*, wavelet='bior3.15', level=None, rule='column', n_permutations=1000, "
     "confidence=0.95, random_state=0",
     "Wiener": "",
-    "average": "data, method='tl', *, denoiser=None, by=None, picks=None, baseline_regression=None",
+    "average": "data, method='adaptive', *, denoiser=None, by=None, picks=None, "
+    "baseline_regression=None",
     "pseudo_trials": "data, method='adaptive', *, by=None, picks=None",
     "run_study": "plan, *, epochs=None, output=None, jobs=1, scheduler=None",
     "StudyResult": "*, measures, statistics, effects, clusters, trials, quality, cleaning, "
@@ -39,8 +40,8 @@ PUBLIC = {
     "denoise": "data, denoiser, *, by=None, picks=None, folds=5, random_state=0",
     "compare": "data, *, by=None, picks=None, n_trials=None, random_state=0",
     "measure": "epochs, window, *, picks, score='mean_amplitude', polarity='positive', "
-    "fraction=None, method='adaptive', denoiser=None, by=None, contrast=None, n_boot=1000, random_state=0, "
-    "baseline_regression=None",
+    "fraction=None, method='adaptive', denoiser=None, by=None, contrast=None, n_boot=1000, "
+    "random_state=0, baseline_regression=None",
     "single_trials": "data, window, *, picks=None, by=None, denoiser=None, score='mean_amplitude'",
     "regress": "data, design, *, picks=None",
     "read_epochs": "path, *, window=None, band=None, events=None, source=None, mask=None, "
