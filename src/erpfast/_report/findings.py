@@ -115,7 +115,8 @@ class MeasureFindings:
         if not settings.statistics.tests or len(self.group.people) == 1:
             chosen = [scores for scores in self.scores if scores.wave in derived]
             return [_summarise(settings, scores) for scores in chosen or self.scores]
-        rows, follow_ups = [], set()
+        rows: list[Row] = []
+        follow_ups: set[int] = set()
         for effect in (row for row in self.effects if not row["repeats_statistics"]):
             pairs = [row for row in self.tests if self._is_pair_of(effect, row)]
             rows += [effect, *(pairs if is_significant(effect) else ())]

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
+from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
@@ -33,8 +34,18 @@ _MOST_MODELS = 4  # of one measure
 _MOST_GROUPS = 6  # that get a panel each
 _PIXELS_PER_INCH = 96  # as in CSS
 _IMAGE_DPI = 150  # of the parts that are saved as images
-# Text stays text, so that an author can edit it, and the same figure gives the same bytes.
-_STYLE = {"svg.fonttype": "none", "svg.hashsalt": "erpfast", "text.usetex": False}
+_STYLE: dict[Any, Any] = {
+    # Text stays text, so that an author can edit it, and the same figure gives the same bytes.
+    "svg.fonttype": "none",
+    "svg.hashsalt": "erpfast",
+    "text.usetex": False,
+    # The page and the fixed layout need these, whatever a user's own settings say.
+    "svg.image_inline": True,
+    "savefig.bbox": "standard",
+    "font.size": 10,
+    "figure.autolayout": False,
+    "figure.constrained_layout.use": False,
+}
 _NO_METADATA = {"Date": None, "Creator": None}
 
 
@@ -207,7 +218,7 @@ def _draw_slope(figure: Figure, found: SlopeImage, times: Array, group: Group) -
     order = Order(found.column, found.values)
     images = {found.channels: found.image}
     draw_images(figure, images, times, found.unit, order, row_name="Trials, low to high")
-    figure.axes[0].set_xlim(1e3 * times[[0, -1]])
+    figure.axes[0].set_xlim(1e3 * times[0], 1e3 * times[-1])
     figure.axes[1].yaxis.set_inverted(group.settings.report.negative_up)
 
 
@@ -235,7 +246,7 @@ def _picture(name: str, caption: str, draw: Callable[[Figure], object]) -> Itera
     try:
         with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
             warnings.simplefilter("ignore", UserWarning)  # the browser supplies a missing glyph
-            figure = Figure(layout="none")
+            figure = Figure()
             draw(figure)
             figure.savefig(file, format="svg", dpi=_IMAGE_DPI, metadata=_NO_METADATA)
     except Exception as error:

@@ -47,8 +47,10 @@ def draw_blinks(figure: Figure, people: Sequence[Person], *, negative_up: bool) 
     ax.add_collection(LineCollection(outlines, colors="0.4", linewidths=0.7), autolim=False)
     placed = [(centre, dots) for centre, dots in zip(centres, heads, strict=True) if len(dots)]
     if placed:
+        across, down = np.concatenate([centre + scale * dots[:, :2] for centre, dots in placed]).T
         ax.scatter(
-            *np.concatenate([centre + scale * dots[:, :2] for centre, dots in placed]).T,
+            across,
+            down,
             s=min(_LARGEST_DOT, _DOT_AREA / max(map(len, heads))),
             c=np.concatenate([dots[:, 2] / np.abs(dots[:, 2]).max() for _, dots in placed]),
             cmap="RdBu_r",

@@ -43,7 +43,7 @@ def draw_group_panels(figure: Figure, drawn: DrawnMeasure, levels: Sequence[str]
         draw_grand_average(ax, drawn, drawn.panels[0], level)
     limits = np.array([ax.get_ylim() for ax in panels])
     for ax in panels:
-        ax.set_ylim(sorted([limits.min(), limits.max()], reverse=bool(ax.yaxis_inverted())))
+        ax.set_ylim(*sorted([limits.min(), limits.max()], reverse=bool(ax.yaxis_inverted())))
 
 
 def draw_grand_average(
@@ -105,5 +105,5 @@ def draw_butterflies(figure: Figure, grand: GrandAverage, settings: Settings) ->
             collection.set_rasterized(is_dense)
             ax.add_collection(collection)
             time_axes(ax, unit)
-            ax.set_ylim(sorted([-limit, limit], reverse=settings.report.negative_up))
+            ax.set_ylim(*sorted([-limit, limit], reverse=settings.report.negative_up))
             set_title(ax, label(name))

@@ -43,7 +43,7 @@ def draw_interaction(figure: Figure, model: ScoreModel, y_label: str, *, inverte
         names = [label(level, 16) for level in levels]
         ax.set_xticks(range(len(levels)), names, rotation=40 * is_crowded)
         ax.set(xlim=(-0.4, len(levels) - 0.6), xlabel=literal(across), ylabel=y_label)
-        ax.set_ylim(sorted([low - room, high + room], reverse=inverted))
+        ax.set_ylim(*sorted([low - room, high + room], reverse=inverted))
         set_title(ax, label(", ".join(title), 34))
         if others and index == 0:
             legend_above(ax, entries, lift=0.12 if title else 0)
