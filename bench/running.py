@@ -172,7 +172,7 @@ def main():
     data, repeats = Recordings(arguments.folder), arguments.repeats
     timing = speed(data)
     text = f"""
-From `bench/running.py`, with {repeats} runs for each figure, α = 5% and about 20 looks. Fmp and
+From `bench/running.py`, with up to {repeats} runs for a figure, α = 5% and about 20 looks. Fmp and
 Hotelling's T² (on 16 time bins) weigh each sweep by the inverse of its power.
 
 Noise keeps its order of recording in the first table. Runs on stored sweeps are overlapping
