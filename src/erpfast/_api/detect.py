@@ -113,9 +113,9 @@ def find_levels(labels: Sequence[Label], by: By) -> list[float] | None:
     """The labels as numbers, if all are numbers in one unit. Bare event codes are not levels."""
     if len(labels) < 2:
         return None
-    numbers = [x for x in labels if isinstance(x, Real) and not isinstance(x, bool)]
+    numbers = [float(x) for x in labels if isinstance(x, Real) and not isinstance(x, bool)]
     if len(numbers) == len(labels):
-        return [float(number) for number in numbers]
+        return numbers
     matches = [match for label in labels if (match := _LEVEL.fullmatch(str(label)))]
     units = {match[2] for match in matches}
     are_codes = units == {""} and isinstance(by, str) and by == "event"

@@ -209,7 +209,7 @@ class RunningAverage:
             return False
         return len(channels) > 0 and all(
             self._test.is_surely_under(smallest, channel, waves.mean[channel], waves.error[channel])
-            for channel in channels
+            for channel in channels.tolist()
         )
 
     def _explain_inconclusive(self) -> None:

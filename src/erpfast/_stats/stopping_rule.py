@@ -123,7 +123,7 @@ class SignFlipTest:
         with single_threaded_blas():
             return any(
                 self._survives_dependence(channel, lengths[channel], boundary)
-                for channel in np.flatnonzero(scores[:, 0] > boundary)
+                for channel in np.flatnonzero(scores[:, 0] > boundary).tolist()
             )
 
     def _survives_dependence(self, channel: int, lengths: Array, boundary: float) -> bool:
