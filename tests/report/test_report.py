@@ -25,6 +25,7 @@ from studies import (
 
 import erpfast
 from erpfast._report import page
+from erpfast._report.cautions import find_cautions
 from erpfast._report.wording import number, p_value, span
 
 
@@ -231,3 +232,14 @@ def test_figures_beyond_the_limit_are_only_in_their_files(tmp_path, monkeypatch)
     text = text_of(tmp_path)
     assert 0 < text.count("<img") == 4 - text.count("it lacks the figure") < 4
     assert len(list((tmp_path / "figures").iterdir())) == 4
+
+
+def test_a_latency_of_no_response_is_a_caution():
+    latency = QUESTION["measures"]["P3"] | {"score": "area_latency", "on": ["b"]}
+    result, _ = analyse(PLAIN | {"measures": {"late": latency}}, people(3))
+    (caution,) = [
+        found
+        for found in find_cautions(result._group, result.quality).threats
+        if found.title == "doubtful scores"
+    ]
+    assert any("late of b: no detectable response" in str(flag) for flag in caution.flags)

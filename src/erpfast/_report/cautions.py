@@ -9,12 +9,14 @@ import pandas as pd
 
 from .._core.flags import Flag
 from .._study.group import FAILED, Group, in_session, merge_flags
-from .._study.group_scores import GroupScores
+from .._study.group_scores import GroupScores, PersonScore
 
 # These tell what was done, and cast no doubt on a result.
 _NOTES = ("epochs already", "interpolated for the map", "names in ASCII", "not scalp EEG")
 _HARMLESS_LOSS = 0.05  # of a person's trials
 _NOT_IN_TESTS = "left out of tests"
+_SAID_OTHERWISE = ("few trials", "bad or missing")  # in scores' flags
+_OF_ABSENCE = ("excluded", FAILED, _NOT_IN_TESTS)
 _TITLES = {FAILED: "could not be analysed", "lacks a cell": _NOT_IN_TESTS}
 
 
@@ -39,14 +41,14 @@ def find_cautions(group: Group, quality: pd.DataFrame) -> Cautions:
     flags = [
         *(Flag("excluded", reason or "no reason is given", name) for name, reason in excluded),
         *(flag for flag in group.flags if flag.code == FAILED),
-        *_flag_scores(group.scores),
+        *_flag_scores(group.scores, said={flag.code for flag in group.flags}),
         *(flag for flag in group.flags if flag.code not in (FAILED, "large error")),
         *(flag for found in group.maps for flag in found.flags),
     ]
     flags += _flag_quality(quality, said={flag.code for flag in flags})
     folders = _input_folders(group)
     by_title: dict[str, list[Flag]] = {}
-    for flag in merge_flags(flags):
+    for flag in sorted(merge_flags(flags), key=lambda flag: flag.code not in _OF_ABSENCE):
         by_title.setdefault(_TITLES.get(flag.code, flag.code), []).append(_without(folders, flag))
     notes = {*_NOTES, *_small_losses(group)}
     cautions = [
@@ -73,21 +75,28 @@ def _small_losses(group: Group) -> set[str]:
     return small
 
 
-def _flag_scores(every: Sequence[GroupScores]) -> Iterator[Flag]:
+def _flag_scores(every: Sequence[GroupScores], said: set[str]) -> Iterator[Flag]:
     """One flag for each person and reason, with all the scores that it concerns."""
     places: dict[tuple[str, str, str], dict[str, list[str]]] = {}
     for scores in every:
         for found in scores.people:
-            if found.left_out:
-                key = _NOT_IN_TESTS, found.left_out, found.person.subject.title
-            elif found.is_far:
-                key = "unusual scores", "far from the others', but kept", found.person.subject.title
-            else:
-                continue
-            places.setdefault(key, {}).setdefault(scores.measure, []).append(scores.wave)
+            for code, text in _doubts(found, said):
+                waves = places.setdefault((code, text, found.person.subject.title), {})
+                waves.setdefault(scores.measure, []).append(scores.wave)
     for (code, text, subject), waves in places.items():
         place = "; ".join(f"{measure} of {', '.join(names)}" for measure, names in waves.items())
         yield Flag(code, text, subject, place)
+
+
+def _doubts(found: PersonScore, said: set[str]) -> Iterator[tuple[str, str]]:
+    if found.left_out:
+        yield _NOT_IN_TESTS, found.left_out
+        return
+    if found.is_far:
+        yield "unusual scores", "far from the others', but kept"
+    for text in dict.fromkeys(filter(None, found.score.flags)):
+        if text not in said and not any(words in text for words in _SAID_OTHERWISE):
+            yield "doubtful scores", f"{text}, but kept"
 
 
 def _flag_quality(quality: pd.DataFrame, said: set[str]) -> Iterator[Flag]:

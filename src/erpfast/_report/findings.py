@@ -1,6 +1,7 @@
 """A sentence for each test, which claims no more than the test shows. Planned tests come first."""
 
 import math
+from collections import Counter
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
@@ -81,6 +82,7 @@ class MeasureFindings:
 
     group: Group
     name: str
+    name_in_text: str  # empty unless another measure has the same kind of score
 
     @cached_property
     def words(self) -> MeasureWords:
@@ -140,7 +142,7 @@ class MeasureFindings:
             return []
         rows = [row | self._wording(row) for row in rows]
         sentences = paragraphs(
-            "scores.txt.jinja", rows=rows, measure=self.words, name=self._name_in_text, alpha=ALPHA
+            "scores.txt.jinja", rows=rows, measure=self.words, name=self.name_in_text, alpha=ALPHA
         )
         return [
             Finding(sentence, row["is_significant"])
@@ -154,12 +156,8 @@ class MeasureFindings:
         chosen = contrasts if contrasts and not has_factors else self.scores
         if not (shifts := list(filter(None, map(_shift, chosen)))):
             return []
-        values = {"shifts": shifts, "measure": self.words, "name": self._name_in_text}
+        values = {"shifts": shifts, "measure": self.words, "name": self.name_in_text}
         return list(map(Finding, paragraphs("shift.txt.jinja", **values)))
-
-    @property
-    def _name_in_text(self) -> str:
-        return self.name if len(self.group.settings.measures) > 1 else ""
 
     def _wording(self, row: Row) -> Row:
         settings, is_effect = self.group.settings, "F" in row
@@ -187,7 +185,9 @@ class MeasureFindings:
 
 
 def measure_findings(group: Group) -> list[MeasureFindings]:
-    return [MeasureFindings(group, name) for name in group.settings.measures]
+    titles = {name: measure_words(group.settings, name).title for name in group.settings.measures}
+    counts = Counter(titles.values())
+    return [MeasureFindings(group, name, name * (counts[titles[name]] > 1)) for name in titles]
 
 
 def map_finding(settings: Settings, found: MapTest) -> Finding:
