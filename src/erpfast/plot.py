@@ -9,6 +9,7 @@ import numpy as np
 
 from ._api.compare import COLUMNS
 from ._api.inputs import open_region
+from ._api.plot_replicates import replicates
 from ._api.run_study import StudyResult
 from ._core.checks import check_option, generator, nearest_names
 from ._core.flags import raise_flags
@@ -21,7 +22,6 @@ from ._estimate.waveforms import estimate
 from ._mne.from_mne import load_epochs, read_channels
 from ._report.figures.erp_image import draw_epochs
 from ._report.figures.quality import draw_convergence, draw_gains
-from ._report.figures.replicates import replicates
 from ._report.figures.significance import draw_significance
 from ._report.figures.style import axes, figure_of, literal, new_figure, region_name
 from ._report.figures.waveforms import Curve, draw_curves

@@ -6,7 +6,6 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from numbers import Real
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -113,7 +112,7 @@ def find_levels(labels: Sequence[Label], by: By) -> list[float] | None:
     """The labels as numbers, if all are numbers in one unit. Bare event codes are not levels."""
     if len(labels) < 2:
         return None
-    numbers = [float(x) for x in labels if isinstance(x, Real) and not isinstance(x, bool)]
+    numbers = [float(x) for x in labels if isinstance(x, int | float) and not isinstance(x, bool)]
     if len(numbers) == len(labels):
         return numbers
     matches = [match for label in labels if (match := _LEVEL.fullmatch(str(label)))]
