@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, TypeAlias
 import numpy as np
 
 from ._api.compare import COLUMNS
+from ._api.erp_image import draw_epochs
 from ._api.inputs import open_region
 from ._api.plot_replicates import replicates
 from ._api.run_study import StudyResult
@@ -20,7 +21,6 @@ from ._estimate.estimator import Estimator, short_name
 from ._estimate.regions import find_region_waves, for_single_samples
 from ._estimate.waveforms import estimate
 from ._mne.from_mne import load_epochs, read_channels
-from ._report.figures.erp_image import draw_epochs
 from ._report.figures.quality import draw_convergence, draw_gains
 from ._report.figures.significance import draw_significance
 from ._report.figures.style import axes, figure_of, literal, new_figure, region_name

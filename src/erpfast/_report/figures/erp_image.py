@@ -8,23 +8,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..._api.denoise import denoise
-from ..._api.inputs import open_region
-from ..._api.regress import find_column
-from ..._core.flags import warn
-from ..._core.labels import encode_labels
-from ..._core.optional import require
-from ..._core.recording import Recording
-from ..._core.types import Array, ArrayLike, RegionPicks
-from ..._denoisers import Denoiser
-from ..._estimate.design import has_value, is_text
-from ..._estimate.estimator import short_name
-from ..._estimate.trial_scores import region_trials
-from ..._mne.from_mne import load_epochs, to_recording
-from .style import COLOURS, axes, literal, region_name, time_axes
+from ..._core.types import Array
+from .style import COLOURS, axes, literal, time_axes
 
 if TYPE_CHECKING:
-    import mne
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
@@ -40,26 +27,6 @@ class Order(NamedTuple):
     name: str
     values: Array  # for each row. For text, an index into the levels.
     levels: tuple[str, ...] = ()
-
-
-def draw_epochs(
-    epochs: mne.BaseEpochs,
-    denoiser: str | Denoiser | None,
-    picks: RegionPicks,
-    order: str | ArrayLike | None,
-) -> Figure:
-    loaded, order = load_epochs(epochs, order)
-    recording, _, _, region, times, _ = open_region(loaded, None, picks)
-    rows, column = (slice(None), None) if order is None else _sort_trials(recording, order)
-    stages = {"" if denoiser is None else "Before": recording}
-    if denoiser is not None:
-        stages[f"After {short_name(None, denoiser)}"] = to_recording(denoise(loaded, denoiser))
-    images = {name: region_trials(stage, region)[rows] for name, stage in stages.items()}
-    size = (2 + 3.5 * len(images) + (column is not None), 5.5)
-    figure = require("matplotlib.pyplot").figure(figsize=size, layout="constrained")
-    draw_images(figure, images, times, region.unit, column)
-    figure.suptitle(literal(region_name(region.names)))
-    return figure
 
 
 def draw_images(
@@ -100,31 +67,6 @@ def draw_images(
         tops.append(figure.add_subplot(grid[0, -1], sharey=tops[0]))
         _draw_order(axes(tops[-1]), order)
     figure.colorbar(shown, ax=tops, label=unit)
-
-
-def _sort_trials(recording: Recording, order: str | ArrayLike) -> tuple[Array, Order]:
-    n_trials = len(recording.trials)
-    if isinstance(order, str):
-        name, column = order, find_column("order", order, recording)
-    else:
-        name, column = "order", np.asarray(order, object)
-    if column.shape != (n_trials,):
-        raise ValueError(
-            f"order must name a column, or have a value for each of {n_trials} trials; got shape "
-            f"{column.shape}."
-        )
-    rows = np.flatnonzero(has_value(column))
-    if not len(rows):
-        raise ValueError(f"Column {name!r} has no value in any trial. Choose another order.")
-    if n_left := n_trials - len(rows):
-        text = f"{n_left} of {n_trials} trials have no value of {name!r}, and are not drawn."
-        warn("trials with a missing value", text)
-    if name.endswith("event") or is_text(name, column[rows]):
-        levels, values = encode_labels(column[rows], len(rows), name)
-    else:
-        levels, values = [], column[rows].astype(float)
-    ranked = np.argsort(values, kind="stable")
-    return rows[ranked], Order(name, values[ranked], tuple(map(str, levels)))
 
 
 def _as_milliseconds(order: Order, times: Array) -> Array | None:
