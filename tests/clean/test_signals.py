@@ -102,8 +102,8 @@ def test_an_epoch_that_nan_would_reach_is_left_out():
     data[0, 3540] = np.nan
     signal = load_signal(run_of(data, 1000.0, [1001, 3001]), np.arange(5), rate=250, low_pass=30)
     filter_signal(signal, (None, 30), np.arange(5))
-    with pytest.warns(RuntimeWarning, match="1 of 2 events"):
-        found = cut(signal, (-0.2, 0.5), np.arange(2), np.arange(5))
+    found = cut(signal, (-0.2, 0.5), np.arange(2), np.arange(5))
+    assert list(found.left_out) == [1]
     assert np.isfinite(found.trials).all()
 
 

@@ -103,7 +103,7 @@ def test_a_break_takes_the_epoch_that_spans_it(tmp_path, name):
     marks = [(190, name), (351, name), (531, name)]  # only the second is inside a window
     reading = cut(write_fif(tmp_path, annotations=STIMULI + marks))
     assert_cut_at(reading, STIMULI[:1] + STIMULI[2:])
-    assert "1 of 10 events were left out: 1 have a break" in said(reading)
+    assert "events were left out: 1 have a break" in said(reading)
 
 
 def test_a_bad_stretch_takes_the_epochs_that_it_touches(tmp_path):

@@ -14,6 +14,8 @@ _RIDGE = 0.01  # on the correlations, since references and earlier cleaning lowe
 _SILENT = 0.01  # of the median channel's power
 _LARGE = 3.0  # times the median channel's residual, in amplitude
 _MOSTLY = 0.5  # of a channel's own power
+# Where the others predict one another well, a smaller share of a larger residual is enough.
+_VERY_LARGE, _PARTLY, _TIMES_THE_OTHERS = 4.0, 0.25, 5.0
 _ALONE, _OTHERS_AT_MOST = 0.7, 0.2  # unexplained shares: of a channel, and of the median channel
 _BURST, _BURST_QUANTILE = 12.0, 0.9  # a residual this many times the others', in a tenth of windows
 _FEWEST_REPEATS = 4  # windows at the same place after an event, to estimate its response from
@@ -79,6 +81,9 @@ def _verdicts(missed: Array, power: Array) -> Array:
     typical = np.median(missed, axis=1)
     unexplained = typical / np.median(power, axis=1)
     is_noisy = (typical > _LARGE**2 * np.median(typical)) & (unexplained > _MOSTLY)
+    is_noisy |= (typical > _VERY_LARGE**2 * np.median(typical)) & (
+        unexplained > max(_PARTLY, _TIMES_THE_OTHERS * np.median(unexplained))
+    )
     is_alone = (unexplained > _ALONE) & (np.median(unexplained) < _OTHERS_AT_MOST)
     # A blink leaves a large residual too, but that is a small part of it.
     is_burst = (missed > _BURST**2 * np.median(missed, axis=0)) & (missed > _MOSTLY * power)

@@ -1,5 +1,7 @@
 """Cut a continuous recording at its events, and say which events had to be left out."""
 
+from collections import Counter
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -56,9 +58,8 @@ def cut(signal: Signal, window: Window, rows: Array, needed_channels: Array) -> 
         row: reason for reason, has_it in reversed(faults.items()) for row in rows[has_it].tolist()
     }
     is_kept = ~np.isin(rows, list(left_out))
-    _report_left_out(
-        run, rows, is_kept, [r for reason in faults for r in left_out.values() if r == reason]
-    )
+    if len(rows) and not is_kept.any():
+        raise ValueError(f"none of its {len(rows)} events is left: {_counts(left_out.values())}.")
     trials = cut_epochs(signal, positions[is_kept] + first, len(times))
     return Cut(trials, times, rows[is_kept], left_out)
 
@@ -121,16 +122,13 @@ def _touches(starts: Array, stops: Array, first: Array, last: Array) -> Array:
     return latest_stops[np.searchsorted(starts[order], last + 1 - _ROUNDING)] > first + _ROUNDING
 
 
-def _report_left_out(run: Continuous, rows: Array, is_kept: Array, reasons: list[str]) -> None:
-    if is_kept.all():
-        return
-    counts = "; ".join(f"{reasons.count(reason)} {reason}" for reason in dict.fromkeys(reasons))
-    if not is_kept.any():
-        raise ValueError(f"none of its {len(rows)} events is left: {counts}.")
-    names = run.events["event"].to_numpy()[rows]
-    lost = sorted(set(names) - set(names[is_kept]))
-    warn(
-        "events left out",
-        f"{len(reasons)} of {len(rows)} events were left out: {counts}."
-        + (f" None is left of {listed(lost)}." if lost else ""),
-    )
+def report_left_out(reasons: Collection[str], wanted: Iterable[str], kept: Iterable[str]) -> None:
+    """A reason for each event that gave no trial, and the names of all events and of the rest."""
+    if reasons:
+        lost = sorted(set(wanted) - set(kept))
+        gone = f" None is left of {listed(lost)}." if lost else ""
+        warn("events left out", f"some events were left out: {_counts(reasons)}.{gone}")
+
+
+def _counts(reasons: Iterable[str]) -> str:
+    return "; ".join(f"{count} {reason}" for reason, count in sorted(Counter(reasons).items()))

@@ -15,7 +15,7 @@ from .._read.file import read_file
 from .._read.options import ReadOptions
 from .._read.runs import Continuous
 from .continuous import filter_signal, load_signal
-from .cutting import Cut, check_can_be_cut, cut
+from .cutting import Cut, check_can_be_cut, cut, report_left_out
 from .missing import good_brain_channels, mark_missing_channels
 from .reference import apply_projectors
 
@@ -63,6 +63,8 @@ def _cut_run(run: Continuous, window: Window, band: Band) -> mne.BaseEpochs:
     filter_signal(signal, band, filtered_channels(run.info))
     info = mark_missing_channels([signal.data], with_band(run.info, band))
     found = cut(signal, window, np.flatnonzero(run.is_wanted), good_brain_channels(info))
+    names = run.events["event"]
+    report_left_out(found.left_out.values(), names[run.is_wanted], names.iloc[found.rows])
     return _as_epochs(run, found, apply_projectors([found.trials], info))
 
 

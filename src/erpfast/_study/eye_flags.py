@@ -55,6 +55,7 @@ def flag_eyes_of_person(
     rows = dict(zip(conditions.names, conditions.rows, strict=True))
     comparisons, n_tests = _comparisons(contrasts, conditions.names)
     for column, sign in enumerate(_SIGNS):
+        differing = []
         for name, weights in comparisons.items():
             samples = [eyes[rows[condition], column] for condition in weights]
             samples = [values[np.isfinite(values)] for values in samples]
@@ -68,7 +69,10 @@ def flag_eyes_of_person(
             if abs(difference) >= sign.smallest and _is_sure(
                 difference, error, counts.sum(), alpha
             ):
-                yield Flag(sign.code, f"{sign.what} differs in {name}. {sign.way_out}")
+                differing.append(name)
+        if differing:  # The text is the same for everyone, so that their flags are joined.
+            text = f"{sign.what} differs between conditions: see quality.csv. {sign.way_out}"
+            yield Flag(sign.code, text)
 
 
 def flag_eyes_of_group(
@@ -78,6 +82,7 @@ def flag_eyes_of_group(
     names = list(dict.fromkeys(name for person in people for name in person))
     comparisons, n_tests = _comparisons(contrasts, names)
     for column, sign in enumerate(_SIGNS):
+        sizes = []
         for name, weights in comparisons.items():
             have_all = [person for person in people if weights.keys() <= person.keys()]
             found = np.array([sum(w * p[c][column] for c, w in weights.items()) for p in have_all])
@@ -86,11 +91,10 @@ def flag_eyes_of_group(
             mean, error = found.mean(), found.std(ddof=1) / math.sqrt(len(found))
             alpha = _ALPHA_OF_THE_GROUP / n_tests
             if abs(mean) >= sign.smallest and _is_sure(mean, error, len(found), alpha):
-                text = (
-                    f"across people, {sign.what} differs in {name}, by {sign.scale * mean:.3g} "
-                    f"{sign.unit}. {sign.way_out}"
-                )
-                yield Flag(sign.code, text, place=place)
+                sizes.append(f"in {name} by {sign.scale * mean:.3g} {sign.unit}")
+        if sizes:
+            text = f"across people, {sign.what} differs {', and '.join(sizes)}. {sign.way_out}"
+            yield Flag(sign.code, text, place=place)
 
 
 def _comparisons(contrasts: Contrasts, names: Sequence[str]) -> tuple[Contrasts, int]:

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from .._clean.continuous import ABSENT, default_band, filter_signal, load_signal
-from .._clean.cutting import cut
+from .._clean.cutting import cut, report_left_out
 from .._clean.flat import may_be_flat
 from .._clean.missing import good_brain_channels, mark_missing_channels
 from .._clean.reference import apply_projectors, set_reference
@@ -240,6 +240,8 @@ def _from_continuous(
         eyes = cleaned.eyes[index].by_trial(starts, times, sfreq, are_epochs=False)
         pieces.append(_Piece(trials, table, events, run.samples[rows], eyes))
         left_out += lost.values()
+    events = _join_events(pieces)
+    report_left_out(left_out, events, (name for name, rows in events.items() if len(rows)))
     found = _Trials(
         pieces, times, info, cleaned.record, None if anchor else baseline, None, band, left_out
     )
