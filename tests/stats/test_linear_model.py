@@ -116,6 +116,12 @@ def test_a_small_noisy_group_gives_few_false_positives(rng, effect):
     assert 0.03 < np.mean(wild_bootstrap(values, hypothesis, rng, 200) <= 0.05) < 0.075
 
 
+def test_a_very_small_group_gets_a_caution(rng):
+    x = rng.normal(size=(15, 1, 1))
+    with pytest.warns(RuntimeWarning, match="group of 3 is compared with one of 12"):
+        permutation_test(x[:3], x[3:])
+
+
 def test_the_order_of_levels_and_the_unit_do_not_matter(rng):
     values, design = rng.normal(size=(12, 6)), Design.of(12, WITHIN, {"g": list("abc" * 4)}, {})
     other = 1e-15 * values[:, [5, 3, 4, 2, 0, 1]] + 1e-13

@@ -8,9 +8,8 @@ one of type III: every cell counts alike, however many people it has.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import reduce
 from itertools import combinations, product
 from typing import NamedTuple
 
@@ -20,6 +19,7 @@ from .._core.types import Array
 
 MAX_COLUMNS = 100  # of a model: the groups' cells and the covariates
 MAX_CELLS = 1024  # within a person
+_FEWEST_FOR_A_SPREAD = 5  # people. Against 12, three with twice the SD give 14% false positives.
 _ROUNDING = 1e-8  # of a column's length, and of a leverage
 
 
@@ -123,7 +123,7 @@ class Design:
             for name, levels in self.within.items()
         ]
         between = np.eye(self.matrix.shape[1])[self.columns[effect.between]]
-        return Hypothesis.of(self.matrix, between, reduce(np.kron, parts, np.ones((1, 1))))
+        return Hypothesis.of(self.matrix, between, np.atleast_2d(_cross(parts)))
 
     def cell_weights(self, chosen: Mapping[str, Array]) -> Array:
         """Weights on a person's cells: those given on some factors' levels, and else a mean."""
@@ -131,7 +131,7 @@ class Design:
             chosen.get(name, np.full(len(levels), 1 / len(levels)))
             for name, levels in self.within.items()
         ]
-        return reduce(np.kron, parts, np.ones(1))
+        return _cross(parts)
 
     def column_weights(self, term: tuple[str, ...], on_levels: Array | None = None) -> Array:
         """Weights on the coefficients: one column's, or a contrast of a factor's levels."""
@@ -166,6 +166,24 @@ def check_leverage(matrix: Array, description: str) -> None:
             f"With {description}, one of the {len(matrix)} people decides a coefficient alone, so "
             "its error is unknown. Leave out that person, or the column that sets them apart."
         )
+
+
+def caution_for_groups(sizes: Collection[int]) -> str:
+    """Why tests between groups of these sizes may not hold their level; or ""."""
+    smallest, largest = min(sizes, default=0), max(sizes, default=0)
+    if not 1 < smallest < min(_FEWEST_FOR_A_SPREAD, largest / 2):
+        return ""
+    return (
+        f"A group of {smallest} is compared with one of {largest}. So few people hardly show their "
+        "spread, and if it is the larger, p is too low. Do not rely on a p near 0.05."
+    )
+
+
+def _cross(parts: Sequence[Array]) -> Array:
+    crossed: Array = np.ones(1)
+    for part in parts:
+        crossed = np.kron(crossed, part)
+    return crossed
 
 
 def _contrasts(n_levels: int) -> Array:

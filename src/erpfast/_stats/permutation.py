@@ -13,6 +13,7 @@ import numpy as np
 from .._core.checks import check_times, generator
 from .._core.flags import warn
 from .._core.types import Array, ArrayLike, Seed
+from .design import caution_for_groups
 from .permutation_arrangements import all_arrangements, random_arrangements, smallest_p
 from .permutation_checks import (
     Adjacency,
@@ -82,6 +83,8 @@ def permutation_test_of_arrays(
     rooted = settings.statistic != "F" or correction == "tfce"
     if model is None:
         wild = len(sizes) == 2 and not shuffle_labels
+        if wild and (caution := caution_for_groups(sizes)):
+            warn("a very small group", caution)
         heights, prepared = prepare_statistic(groups, statistic, sign, wild=wild)
         _warn_of_effects_without_spread(groups, as_map(heights, n_channels), names)
     else:

@@ -41,7 +41,9 @@ def read_design(design: DesignLike, contrast: str | ArrayLike | None, n_rows: in
             )
         return _of_table({n: _column(n, values, n_rows) for n, values in table.items()}, contrast)
     columns = [as_numbers(values, f"design's {name}") for name, values in table.items()]  # type: ignore[arg-type]
-    return _of_matrix(np.column_stack(columns or [[]]), as_numbers(contrast, "contrast"), n_rows)
+    return _of_matrix(
+        np.column_stack(columns or [np.empty(0)]), as_numbers(contrast, "contrast"), n_rows
+    )
 
 
 def _of_matrix(matrix: Array, contrast: Array, n_rows: int) -> Model:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -83,7 +84,7 @@ def comparable_values(
     return first - second, " and ".join(sorted({how, other} - {""}))
 
 
-def effect_rows(model: ScoreModel, random_state: int) -> Iterator[dict[str, object]]:
+def effect_rows(model: ScoreModel, random_state: int) -> Iterator[dict[str, Any]]:
     for effect in model.design.effects:
         row = f_test(model.values, model.design, effect, generator(random_state))._asdict()
         found = slope(model.values, model.design, effect)

@@ -1,5 +1,6 @@
 """Everyone's results together. Each part is worked out once, when it is first needed."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -11,6 +12,7 @@ import pandas as pd
 from .._core.config import VERSION
 from .._core.flags import Flag
 from .._mne.quiet import quiet_mne
+from .._stats.design import caution_for_groups
 from .design import covariates_of, group_of
 from .effects import ScoreModel, find_models
 from .eye_flags import flag_eyes_of_group
@@ -186,7 +188,10 @@ class Group:
                 yield Flag(
                     "no covariate", f"left out of the models: it has no {name}.", subject.title
                 )
-        groups = {group_of(subject, self.settings) for subject in subjects} - {None}
+        by_person = {subject.name: group_of(subject, self.settings) for subject in subjects}
+        groups = Counter(filter(None, by_person.values()))
+        if caution := caution_for_groups(groups.values()):
+            yield Flag("a very small group", caution)
         if (between := self.settings.statistics.between) and subjects and len(groups) < 2:
             text = f"{', '.join(between)} gives fewer than two groups, so none are compared."
             yield Flag("one group", text)

@@ -187,8 +187,8 @@ def _complete_waves(grand: GrandAverage, entries: Sequence[tuple[Person, str]]) 
         mended = []
         for person, bad in is_bad.items():
             if 0 < bad[rows].sum() <= len(rows) - _FEWEST_TO_INTERPOLATE:
-                own = np.ix_([i for i, entry in enumerate(entries) if entry[0] is person], rows)
-                evoked = mne.EvokedArray(np.hstack(data[own]), placed)
+                own = np.ix_(np.flatnonzero([entry[0] is person for entry in entries]), rows)
+                evoked = mne.EvokedArray(np.hstack(list(data[own])), placed)
                 evoked.info["bads"] = names[rows][bad[rows]].tolist()
                 mended.append(f"{person.subject.name} ({', '.join(evoked.info['bads'])})")
                 data[own] = np.hsplit(
