@@ -3,6 +3,7 @@
 import argparse
 import timeit
 
+import mne
 import numpy as np
 from scipy import stats
 from tables import markdown_table, processor, write_section
@@ -11,7 +12,7 @@ import erpfast
 from erpfast import simulate
 
 SFREQ, N_TIMES = 250, 200
-SIZES = [(10, 1), (10, 16), (30, 1), (30, 16), (100, 16)]  # trials and channels
+SIZES = [(10, 1), (10, 16), (30, 1), (30, 16), (100, 4)]  # trials and channels
 TIMES = np.arange(N_TIMES) / SFREQ
 WINDOW = (TIMES >= 0.3) & (TIMES <= 0.5)
 
@@ -22,8 +23,9 @@ def rhythm(frequency, shape, rng):
     return rng.standard_normal((shape[0], 1, 2)) @ [np.cos(phases), np.sin(phases)]
 
 
-def hum(shape, rng):
-    return np.sin(2 * np.pi * (50 * TIMES + rng.random((shape[0], 1, 1))))
+def with_hum(shape, rng):
+    phases = 2 * np.pi * (50 * TIMES + rng.random((shape[0], 1, 1)))
+    return pink(shape, rng) + 3 * np.sqrt(2) * np.sin(phases)
 
 
 def pink(shape, rng):
@@ -40,30 +42,37 @@ def with_skewed_response(shape, rng):
     return pink(shape, rng) + sizes * simulate.peaks(TIMES, 0.4, 0.06, 8)
 
 
-GAUSSIAN = {
+STEADY = {
     "white": lambda shape, rng: rng.standard_normal(shape),
     "pink": pink,
     "a random walk": lambda shape, rng: rng.standard_normal(shape).cumsum(axis=2),
     "a rhythm of 10 Hz": lambda shape, rng: pink(shape, rng) + 3 * rhythm(10, shape, rng),
     "a rhythm of 40 Hz": lambda shape, rng: pink(shape, rng) + 3 * rhythm(40, shape, rng),
-    "hum": lambda shape, rng: pink(shape, rng) + 3 * hum(shape, rng),
+    "hum": with_hum,
 }
 
 
 def gaussian_gains(method, repeats):
+    """A Gaussian's mean is independent of its residuals, so any step away from it adds error."""
+
     def gain(make, n_trials, n_channels, n_conditions=1):
-        rng, errors = np.random.default_rng(0), np.zeros(2)
+        rng, plain_error, added_error = np.random.default_rng(0), 0, 0
         labels = np.arange(n_trials) % n_conditions
-        for _ in range(repeats // (4 if n_channels > 1 else 1)):
+        for _ in range(repeats // (3 if n_channels > 1 else 1)):
             trials = make((n_trials, n_channels, N_TIMES), rng)
             for label, wave in erpfast.average(trials, method, by=labels).items():
-                errors += np.sum(trials[labels == label].mean(axis=0) ** 2), np.sum(wave**2)
-        return errors[0] / errors[1]
+                plain = trials[labels == label].mean(axis=0)
+                plain_error += np.sum(plain**2)
+                if make is with_hum:  # which is not Gaussian
+                    added_error += np.sum(wave**2 - plain**2)
+                else:
+                    added_error += np.sum((wave - plain) ** 2)
+        return plain_error / (plain_error + added_error)
 
     header = ["Noise", *(f"{n} × {c}" for n, c in SIZES), "3 conditions of 10 × 1"]
     rows = (
         [name, *(gain(make, *size) for size in SIZES), gain(make, 30, 1, 3)]
-        for name, make in GAUSSIAN.items()
+        for name, make in STEADY.items()
     )
     return markdown_table(header, rows)
 
@@ -98,48 +107,94 @@ def shares_kept(method, repeats):
 
 def calibration(method, repeats):
     """The difference between two conditions that are alike, and a test of it across people."""
+    info = mne.create_info(16, SFREQ, "eeg")
 
     def row(name, make, counts):
-        rng, labels, results = np.random.default_rng(0), np.repeat([0, 1], counts), []
+        rng, labels, people = np.random.default_rng(0), np.repeat([0, 1], counts), []
         for _ in range(repeats):
-            trials = make((len(labels), 4, N_TIMES), rng)
-            scores = erpfast.pseudo_trials(trials, method, by=labels)[:, 0, WINDOW].mean(axis=1)
-            test = stats.ttest_ind(scores[labels == 0], scores[labels == 1], equal_var=False)
-            difference = scores[labels == 0].mean() - scores[labels == 1].mean()
-            results.append([difference, difference / test.statistic, test.pvalue])
-        differences, errors, p = np.transpose(results)
-        ratio = np.sqrt(np.mean(errors**2)) / differences.std()
-        bias = differences.mean() / differences.std()
-        return [name, "{} and {}".format(*counts), ratio, f"{100 * np.mean(p > 0.05):.1f}", bias]
+            epochs = mne.EpochsArray(make((len(labels), 16, N_TIMES), rng), info, verbose="error")
+            table = erpfast.measure(
+                epochs, (0.3, 0.5), picks=[0], method=method, by=labels, contrast=(0, 1), n_boot=200
+            )
+            people.append(table.iloc[-1][["value", "sme", "p"]].to_numpy(float))
+        values, errors, p = np.transpose(people)
+        group_p = stats.ttest_1samp(rng.choice(values, (10_000, 20)), 0, axis=1).pvalue
+        percentages = (f"{100 * np.mean(is_so):.1f}" for is_so in (p > 0.05, group_p < 0.05))
+        ratio = np.sqrt(np.mean(errors**2)) / values.std()
+        return [name, "{} and {}".format(*counts), ratio, *percentages]
 
-    kinds = {name: GAUSSIAN[name] for name in ("pink", "a random walk", "hum")}
+    kinds = {name: STEADY[name] for name in ("pink", "a random walk", "hum")}
     kinds |= {"blinks in a fifth": with_blinks, "a skewed response": with_skewed_response}
-    rows = (row(*kind, counts) for kind in kinds.items() for counts in [(30, 30), (15, 60)])
-    return markdown_table(["Noise", "Trials", "Error / SD", "Covered, %", "Bias / SD"], rows)
+    rows = [row(*kind, (15, 45)) for kind in kinds.items()]
+    header = ["Noise", "Trials", "SME / SD", "Covered, %", "False group effects, %"]
+    return markdown_table(header, rows)
 
 
-def speed(method, repeats):
-    """Each time is the least of a few runs."""
+def rejection_under_drift(repeats):
+    """The share of the error, and of a response, that is left when a third of the trials go."""
+    rng, response = np.random.default_rng(0), simulate.peaks(TIMES, 0.4, 0.15, 2)[0]
+    noise = rng.standard_normal((10 * repeats, 30, N_TIMES)).cumsum(axis=2)
+    limit = np.quantile(np.ptp(noise, axis=2), 2 / 3)
 
-    def row(shape, dtype):
-        trials = simulate.noise(shape, 500).astype(dtype)
+    def scores(trials):
+        is_kept = np.ptp(trials, axis=2) <= limit
+        return np.average(trials[..., WINDOW].mean(axis=2), axis=1, weights=is_kept)
+
+    kept = np.mean(scores(noise + response) - scores(noise - response)) / 2
+    error = scores(noise).std() / noise[..., WINDOW].mean(axis=(1, 2)).std()
+    return error, kept / response[WINDOW].mean()
+
+
+def speed():
+    """Each time is the least of 15 runs."""
+
+    def row(shape):
+        trials = simulate.noise(shape, 500)
         jobs = (
             lambda: trials.mean(axis=0),
-            lambda: erpfast.average(trials, method),
-            lambda: erpfast.pseudo_trials(trials, method, picks=[0]),
-            lambda: erpfast.pseudo_trials(trials, method),
+            lambda: erpfast.adaptive_mean(trials),
+            lambda: erpfast.pseudo_trials(trials, picks=[0]),
+            lambda: erpfast.pseudo_trials(trials),
         )
-        plain, *others = (min(timeit.repeat(job, number=1, repeat=repeats // 100)) for job in jobs)
-        return [f"{shape}, {dtype}", *(f"{seconds / plain:.0f}" for seconds in others)]
+        rounds = [[min(timeit.repeat(job, number=1, repeat=3)) for job in jobs] for _ in range(5)]
+        plain, *others = np.min(rounds, axis=0)
+        return [str(shape), *(f"{seconds / plain:.0f}" for seconds in others)]
 
-    header = ["Trials", "The average", "With one channel's errors", "With all errors"]
-    cases = [((100, 64, 500), "float64"), ((100, 64, 500), "float32"), ((400, 32, 250), "float64")]
-    return markdown_table(header, (row(*case) for case in cases))
+    header = ["Trials", "`adaptive_mean`", "With one channel's errors", "With all errors"]
+    return markdown_table(header, map(row, [(100, 64, 500), (400, 64, 250)]))
 
 
 def main():
-    argparse.ArgumentParser(description=__doc__).parse_args()
-    write_section("The adaptive mean", speed("adaptive", 1000) + processor())
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--repeats", type=int, default=600)
+    parser.add_argument("--speed", action="store_true", help="time it, on an idle machine")
+    arguments = parser.parse_args()
+    if arguments.speed:
+        text = f"`python bench/adaptive.py --speed`, on {processor()}. Time over `np.mean`'s:"
+        write_section("The adaptive mean: speed", f"{text}\n\n{speed()}")
+        return
+    repeats = arguments.repeats
+    error, kept = rejection_under_drift(repeats)
+    write_section(
+        "The adaptive mean",
+        f"""`python bench/adaptive.py`, on simulated trials of {N_TIMES} samples.
+
+The gain over the plain mean where no unbiased average can beat it, for trials × channels. Rhythms
+and hum are three times the size of the pink noise under them, and the same on all channels.
+
+{gaussian_gains("adaptive", repeats)}
+The share that it keeps of the mean response, and of the mean blink. Nothing can tell a blink in
+half of the trials from a response.
+
+{shares_kept("adaptive", repeats)}
+`measure` on the difference between two conditions that are alike, for {repeats} people. A group is
+20 of them. The right values are 1, 95 and 5, and chance moves the percentages by about 1.
+
+{calibration("adaptive", repeats)}
+Under drift, rejection only seems to beat the mean. On a random walk, the limit that drops a third
+of the trials leaves {error:.2f} of a mean amplitude's error, but only {kept:.2f} of a slow response.
+""",
+    )
 
 
 if __name__ == "__main__":

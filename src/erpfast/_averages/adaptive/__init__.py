@@ -29,7 +29,8 @@ def adaptive_mean(trials: ArrayLike) -> Array:
     """Average with less weight wherever, and whenever, a trial is noisy.
 
     An artifact costs its trial weight on the channels, in the frequencies and at the moments that
-    it touches; the rest of the trial still counts. There is no limit to choose. For several
+    it touches; the rest of the trial still counts. There is no limit to choose. Where the noise is
+    Gaussian, the result is the plain mean or close to it. For several
     conditions use ``average(trials, "adaptive", by=labels)``, which learns what ordinary noise is
     from all of them. This method is erpfast's own, and its numbers may improve between releases.
 

@@ -1,4 +1,4 @@
-"""Every constant of the adaptive mean. docs/methods.md gives the formulas that they go into.
+"""Every constant of the adaptive mean. tests/adaptive_twin.py has the formulas that they go into.
 
 A power is relative to that of the median trial, unless it says otherwise. The weights' constants
 were fitted to seven recordings together, with Gaussian noise as a check, and then rounded.
