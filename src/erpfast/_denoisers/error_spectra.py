@@ -40,8 +40,8 @@ class ErrorSpectra:
         chosen = slice(rows[0], rows[-1] + 1) if (np.diff(rows) == 1).all() else rows
 
         def transform(channels: slice) -> None:
-            residuals = np.subtract(trials[chosen, channels], mean[channels], dtype=float)
-            residuals = residuals.swapaxes(0, 1)
+            some = trials[chosen, channels].swapaxes(0, 1)
+            residuals = np.subtract(some, mean[channels, None], dtype=float, order="C")
             self.low[channels] = residuals @ cosines * moves[channels, :, None]
             self.high[channels] = dct(signs * moves[channels, None] @ residuals)[..., n_low:]
 

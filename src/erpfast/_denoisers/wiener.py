@@ -162,20 +162,24 @@ def _design(means: Array, noise: Array) -> tuple[Array, Array, Array]:
     values, vectors = np.linalg.eigh(noise)
     roots = np.sqrt(values + (_LOADING * values.mean() or 1))[:, None]
     whiten, colour = vectors.T / roots, vectors.T * roots
+    white_noise = values / np.square(roots[:, 0])
 
-    def signal_to_noise(waves: Array, half_width: int) -> tuple[Array, Array, Array]:
+    def signal_to_noise(white: Array, half_width: int) -> tuple[Array, Array, Array]:
         """In the noise's principal components, and in those of the whitened waves."""
-        white = np.hstack(list(whiten @ waves))
-        turn = np.linalg.eigh(white @ white.T)[1].T
-        filters, patterns = np.array([whiten, turn @ whiten]), np.array([colour, turn @ colour])
-        power = np.square(filters @ waves[:, None]).sum(axis=0)
+        side_by_side = np.hstack(list(white))
+        turn = np.linalg.eigh(side_by_side @ side_by_side.T)[1].T
+        components = np.array([white, turn @ white])
+        power = np.einsum("bgcm,bgcm->bcm", components, components)
+        floor = np.maximum([white_noise, np.square(turn) @ white_noise], _LEAST_NOISE)
         smooth = running_mean(running_mean(power, half_width), half_width)
-        floor = np.maximum(np.sum(filters @ noise * filters, axis=2, keepdims=True), _LEAST_NOISE)
-        return filters, patterns, smooth / floor
+        return turn, components, smooth / floor[..., None]
 
-    filters, patterns, ratio = signal_to_noise(means, _PILOT_REACH)
-    pilot = _apply(means, filters, patterns, 1 - 1 / np.maximum(ratio / _PILOT_NOISE, 1))
-    filters, patterns, ratio = signal_to_noise(pilot, _FINAL_REACH)
+    white = whiten @ means
+    turn, components, ratio = signal_to_noise(white, _PILOT_REACH)
+    gains = 1 - _PILOT_NOISE / np.maximum(ratio, _PILOT_NOISE)
+    pilot = (gains[0] * white + turn.T @ (gains[1] * components[1])) / 2
+    turn, _, ratio = signal_to_noise(pilot, _FINAL_REACH)
+    filters, patterns = np.array([whiten, turn @ whiten]), np.array([colour, turn @ colour])
     return filters, patterns, ratio / (_FINAL_NOISE + ratio)
 
 
