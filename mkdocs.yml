@@ -7,6 +7,7 @@ nav:
   - Which method?: which-method.md
   - A whole study: study.md
   - Files: files.md
+  - Cleaning: cleaning.md
   - Scores and their errors: errors.md
   - Baselines: baseline.md
   - Group statistics: permutation.md

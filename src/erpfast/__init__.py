@@ -1,4 +1,4 @@
-"""Event-related potentials from noisy EEG and MEG trials, at about the cost of a mean."""
+"""From raw EEG and MEG to event-related potentials, honest errors and a results section."""
 
 from . import metrics, plot, simulate, stats
 from ._api.average import average
