@@ -192,7 +192,8 @@ half of the trials from a response.
 
 {calibration("adaptive", repeats)}
 Under drift, rejection only seems to beat the mean. On a random walk, the limit that drops a third
-of the trials leaves {error:.2f} of a mean amplitude's error, but only {kept:.2f} of a slow response.
+of the trials leaves {error:.2f} of a mean amplitude's error, but only {kept:.2f} of a slow
+response.
 """,
     )
 

@@ -77,7 +77,10 @@ def cleaned_twice(runs):
         once = erpfast.clean(raw, band=BAND)
         change = erpfast.clean(once, band=None).get_data() - once.get_data()
         changes.append(change.std() / once.get_data().std())
-    yield "Recordings that a second cleaning leaves as they are", f"{changes.count(0)} of {len(runs)}"
+    yield (
+        "Recordings that a second cleaning leaves as they are",
+        f"{changes.count(0)} of {len(runs)}",
+    )
     yield "Its largest change, as a share of the signal's RMS", f"{max(changes):.0%}"
 
 
@@ -92,7 +95,7 @@ def run_one(raw, **tables):
 
 
 def resampled(runs):
-    """The recordings are raised to 1,024 Hz with white noise, so events fall between new samples."""
+    """The recordings are raised to 1,024 Hz with white noise, so events fall between samples."""
     rng, errors = np.random.default_rng(0), []
     for raw in runs[::4]:
         fast = raw.copy().pick(range(8)).resample(1024)
@@ -127,7 +130,9 @@ def rare_against_frequent(runs):
                 data[:, start : start + len(course)] += sign * wave
             planted = mne.io.RawArray(data, raw.info)
             found = run_one(planted.set_annotations(mne.Annotations(onsets, 0, names)))
-            scores.append([found[n].get_data("Fz", tmin=0.25, tmax=0.45).mean() for n in ("frequent", "rare")])
+            scores.append(
+                [found[n].get_data("Fz", tmin=0.25, tmax=0.45).mean() for n in ("frequent", "rare")]
+            )
         kept.append(np.subtract(*scores) / (2 * wave[fz].mean()))
     frequent, rare = np.mean(kept, axis=0)
     yield "The same response at Fz kept: frequent; rare", f"{frequent:.2f}; {rare:.2f}"

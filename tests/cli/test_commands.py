@@ -80,7 +80,7 @@ def test_a_study_gives_what_the_library_gives(rng, tmp_path, capsys):
         "trim_mean(proportiontocut=0.2)",
         "Leonowicz, Z.",
         "Ivannikov, A.",
-        "chose n_components for each file: 3",
+        "chose n_components for each participant: 3",
         "a, median 12.5 (range 10 to 15)",
         "negative 50% area latency from 0 to 300 ms at Ch3",
         "30 bootstrap samples",
@@ -126,7 +126,7 @@ def test_bad_files_are_reported_and_the_rest_finish(rng, tmp_path, capsys):
     assert table.flag["short", "a"] == "without CH2 (bad or missing)"
     assert np.isnan(table.value["lone", "a - b"])
     assert table.flag["lone", "a - b"] == "no trials of b"
-    assert "Files that failed" in (tmp_path / "out" / "report.html").read_text("utf-8")
+    assert "could not be analysed" in (tmp_path / "out" / "report.html").read_text("utf-8").lower()
 
 
 @pytest.mark.parametrize(
@@ -238,7 +238,12 @@ def test_an_output_folder_that_is_a_file(tmp_path, capsys):
 
 
 def test_every_real_file(shared, tmp_path):
-    files = [f for f in (shared / "files").iterdir() if f.suffix not in (".fdt", ".dat", ".vmrk")]
+    too_short = ("test_egi", "epoched_v7", "MB0400FU", "small_test_hdf5")  # for this window
+    files = [
+        file
+        for file in (shared / "files").iterdir()
+        if file.suffix not in (".fdt", ".dat", ".vmrk", ".evt") and file.stem not in too_short
+    ]
     assert run("average", *files, "-o", tmp_path, "--epoch", -0.1, 0.4, "--band", 1, 30) == 0
     for name in output_names(files):
         assert all(

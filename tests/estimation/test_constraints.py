@@ -91,8 +91,8 @@ def test_a_window_gets_the_value_and_error_of_the_whole_epoch(epochs, method, pi
 def test_a_nan_spoils_a_score_only_from_within_its_window(rng, channel, sample):
     epochs = make_epochs(rng, baseline=(None, 0)).set_eeg_reference()
     epochs.get_data(copy=False)[1, channel, sample] = np.nan
-    row = measure(epochs, WINDOW, picks="Ch1", n_boot=20).iloc[0]
-    expected = 1e6 * average(epochs, picks="Ch1").crop(*WINDOW).data.mean()
+    row = measure(epochs, WINDOW, picks="Ch1", method="tl", n_boot=20).iloc[0]
+    expected = 1e6 * average(epochs, "tl", picks="Ch1").crop(*WINDOW).data.mean()
     assert row.value == pytest.approx(expected, nan_ok=True)
     assert np.isnan([row.value, row.sme]).tolist() == [(channel, sample) == (1, 40)] * 2
 
@@ -100,7 +100,7 @@ def test_a_nan_spoils_a_score_only_from_within_its_window(rng, channel, sample):
 def test_a_condition_too_small_for_the_method_is_scored_by_its_mean(epochs):
     by = ["few"] * 2 + ["many"] * 38
     with pytest.warns(RuntimeWarning, match="'few' has too few trials"):
-        table = measure(epochs, WINDOW, picks="Ch1", by=by, contrast=("few", "many"))
+        table = measure(epochs, WINDOW, picks="Ch1", method="tl", by=by, contrast=("few", "many"))
     assert table.method.tolist() == ["mean", "tl", "mean, tl"]
     assert table.value[0] == pytest.approx(1e6 * epochs[:2].crop(*WINDOW).get_data("Ch1").mean())
 

@@ -54,7 +54,7 @@ def test_the_warning_names_trials_condition_channel_and_the_way_out(rng):
     trials, by = clean(rng, 60), np.repeat(["a", "b"], 30)
     trials[30:40, 1] += 3e-3 * BLINK
     with pytest.warns(RuntimeWarning) as caught:
-        evokeds = erpfast.average(as_epochs(trials), by=by)
+        evokeds = erpfast.average(as_epochs(trials), "tl", by=by)
     assert [str(warning.message) for warning in caught] == [
         "Gross artifacts in 10 of 30 trials get through to the average of 'b', on channel Cz. "
         'Use method="adaptive", or reject those trials first.'
@@ -100,7 +100,9 @@ def test_the_rows_that_an_artifact_reaches_are_flagged(rng, referenced):
     trials[30:40, 1] += 3e-3 * BLINK
     epochs = as_epochs(trials).set_eeg_reference("average" if referenced else [])
     with pytest.warns(RuntimeWarning, match=GROSS):
-        table = erpfast.measure(epochs, (0.3, 0.5), picks="Cz", by=by, contrast=("a", "b"))
+        table = erpfast.measure(
+            epochs, (0.3, 0.5), picks="Cz", method="tl", by=by, contrast=("a", "b")
+        )
     assert table.flag.tolist() == ["", *["gross artifacts get through"] * 2]
 
 
@@ -110,7 +112,7 @@ def test_a_measure_on_other_channels_is_not_flagged(rng):
     trials[:10, 0] += 3e-3 * BLINK
     score = {"score": "mean_amplitude", "window": [0.3, 0.5]}
     measures = {name: score | {"channels": [name]} for name in ("Fp1", "Pz")}
-    plan = {"measures": measures, "estimate": {"method": "tl"}}
+    plan = {"measures": measures, "estimate": {"method": "tl"}, "clean": {"eyes": False}}
     table = erpfast.run_study(plan, epochs={"01": as_epochs(trials)}).measures
     assert dict(zip(table.measure, table.flag, strict=True)) == {
         "Fp1": "gross artifacts get through",

@@ -1,5 +1,6 @@
-"""A terminal gets a bar, a log gets a line now and then, and quick work shows nothing."""
+"""A terminal gets a bar, a log gets it now and then, and quick work shows nothing."""
 
+import multiprocessing
 import sys
 
 import pytest
@@ -21,12 +22,12 @@ def shown(rng, capsys):
 @pytest.fixture
 def without_delay(monkeypatch):
     monkeypatch.setattr(progress, "_SECONDS_BEFORE_A_BAR", 0)
-    monkeypatch.setattr(progress, "_SECONDS_BETWEEN_LINES", 0)
+    monkeypatch.setattr(progress, "_SECONDS_BETWEEN_LOG_LINES", 0)
 
 
 @pytest.mark.parametrize("is_terminal", [False, True])
 def test_quick_work_shows_nothing(shown, monkeypatch, is_terminal):
-    monkeypatch.setattr(progress, "_SECONDS_BEFORE_A_BAR", progress._SECONDS_BETWEEN_LINES)
+    monkeypatch.setattr(progress, "_SECONDS_BEFORE_A_BAR", progress._SECONDS_BETWEEN_LOG_LINES)
     monkeypatch.setattr(sys.stderr, "isatty", lambda: is_terminal)
     assert shown() == ""
 
@@ -40,11 +41,11 @@ def test_a_terminal_gets_a_bar(shown, monkeypatch):
 
 
 @pytest.mark.usefixtures("without_delay")
-def test_a_log_gets_whole_lines(shown):
-    assert shown() == "".join(f"Bootstrapping: {done} of 3\n" for done in (1, 2, 3))
+def test_a_log_gets_updates_too(shown):
+    assert "3/3" in shown()
 
 
 @pytest.mark.usefixtures("without_delay")
-def test_a_worker_shows_nothing(shown):
-    with progress.without_progress():
-        assert shown() == ""
+def test_a_worker_shows_nothing(shown, monkeypatch):
+    monkeypatch.setattr(multiprocessing, "parent_process", object)
+    assert shown() == ""

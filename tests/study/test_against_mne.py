@@ -180,7 +180,7 @@ def test_the_test_everywhere_is_that_of_the_difference_waves(tmp_path):
 def test_a_bad_channel_is_interpolated_for_the_test_everywhere():
     channels = [*CHANNELS, "P3", "P4", "F3", "F4"]
     everyone = people(7, channels=channels)
-    plan = QUESTION | PLAIN | {"statistics": {"everywhere": "max"}}
+    plan = QUESTION | PLAIN | {"statistics": {"everywhere": "cluster"}}
     tables = []
     for junk in (1.0, -3.0):
         everyone["01"].info["bads"] = ["C3"]
@@ -188,6 +188,16 @@ def test_a_bad_channel_is_interpolated_for_the_test_everywhere():
         tables.append(analyse(plan, everyone)[0].clusters)
     pd.testing.assert_frame_equal(*tables)
     assert any("C3" in names for names in tables[0].channels)
+
+
+@pytest.mark.parametrize(("flat", "n_used"), [({}, 12), ({"flat": True}, 11)])
+def test_without_cleaning_a_flat_trial_is_kept_as_in_mne_and_named(flat, n_used):
+    everyone = people(2)
+    everyone["01"].get_data(copy=False)[0, CHANNELS.index("Oz")] = 0
+    off = {"clean": {"bad_channels": False, "eyes": False, "rate": False} | flat}
+    result, said = analyse(QUESTION | PLAIN | off, everyone)
+    assert result.quality.n_used[0] == n_used
+    assert ("'Oz': flat at times" in said) == (not flat)
 
 
 @pytest.mark.parametrize(

@@ -260,7 +260,7 @@ def test_a_full_disk_leaves_the_last_results_whole(study, monkeypatch, capsys, s
     study.run(**changes)
 
 
-@pytest.mark.parametrize("step", range(0, 41, 5))
+@pytest.mark.parametrize("step", [*range(0, 41, 5), 100])
 def test_a_run_that_is_stopped_never_mixes_old_and_new_and_resumes(study, monkeypatch, step):
     changes = {"estimate": {"method": "mean"}, "data": FILES["data"] | {"exclude": "03"}}
     old, new = results_in(study.output), study.fresh(**changes)
@@ -269,7 +269,7 @@ def test_a_run_that_is_stopped_never_mixes_old_and_new_and_resumes(study, monkey
         status = study.status(study.output, **changes)
     left = results_in(study.output).items()
     assert left <= old.items() or left <= new.items()
-    assert status == {0: 130, 40: 0}.get(step, status) in (0, 130)
+    assert status == {0: 130, 100: 0}.get(step, status) in (0, 130)
     n_read, _ = study.run(**changes)
     assert n_read == max(0, 2 - step // 4)  # each person's two entries take two steps each
 

@@ -1,6 +1,6 @@
 """Find where an electrode recorded nothing. It must precede the filter, which hides that."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -13,18 +13,18 @@ _SHORTEST_LIFE = 2.0  # seconds. Simulations without noise are flat between shor
 _BLUR = 0.15  # seconds, over which resampling spreads the jump at each end of a flat stretch
 
 
-def blank_flat_stretches(
+def find_flat(
     runs: Sequence[Stretches], rows: Array, sfreq: float, most_flat: Array
 ) -> tuple[Array, list[dict[int, Array]]]:
     """Return the rows that are flat in more than their share ``most_flat`` of the data.
 
-    On the other rows, flat stretches become NaN, in place, and are returned by run and row. Times
-    at which every row is flat count against none. If all are flat throughout, nothing is done.
+    The other rows' flat stretches are returned by run and row. Times at which every row is flat
+    count against none. If all are flat throughout, nothing is found.
     """
     found = [[_flat_spans(run, row, sfreq) for row in rows] for run in runs]
-    blanked: list[dict[int, Array]] = [{} for _ in runs]
+    stretches: list[dict[int, Array]] = [{} for _ in runs]
     if not any(len(spans) for by_row in found for spans in by_row):
-        return rows[:0], blanked
+        return rows[:0], stretches
     n_flat, n_all, is_real = np.zeros(len(rows)), 0, np.zeros(len(rows), bool)
     for run, by_row in zip(runs, found, strict=True):
         n_times = run.data.shape[1]
@@ -40,7 +40,7 @@ def blank_flat_stretches(
     # Without any noise, only a channel that never moves is flat.
     is_dead = (n_flat > most_flat * n_all) if is_real.any() else (n_flat == n_all) & (n_all > 0)
 
-    for run, by_row, done in zip(runs, found, blanked, strict=True):
+    for run, by_row, done in zip(runs, found, stretches, strict=True):
         blur = 0 if run.are_epochs else round(_BLUR * sfreq)
         for index in np.flatnonzero(~is_dead & is_real):
             if not len(spans := by_row[index]):
@@ -49,9 +49,15 @@ def blank_flat_stretches(
             widened = np.c_[
                 np.maximum(spans[:, 0] - blur, starts), np.minimum(spans[:, 1] + blur, stops)
             ]
-            run.data[rows[index], mask_of(widened, run.data.shape[1])] = np.nan
             done[int(rows[index])] = widened
-    return rows[is_dead], blanked
+    return rows[is_dead], stretches
+
+
+def blank(runs: Sequence[Stretches], stretches: Sequence[Mapping[int, Array]]) -> None:
+    """Turn these stretches into NaN, in place."""
+    for run, by_row in zip(runs, stretches, strict=True):
+        for row, spans in by_row.items():
+            run.data[row, mask_of(spans, run.data.shape[1])] = np.nan
 
 
 def _flat_spans(run: Stretches, row: int, sfreq: float) -> Array:

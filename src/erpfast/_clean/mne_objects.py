@@ -24,6 +24,7 @@ from .continuous import Signal, filter_signal, load_signal
 from .cutting import epoch_times
 from .eyes import blink_spans
 from .filtering import bridge_missing
+from .flat import blank
 from .missing import mark_missing_channels
 from .repair import Repair, fit_repair, mark_flat
 from .resampling import resample_epochs, times_within
@@ -45,6 +46,7 @@ def clean_raw(
         _check_unit(signal)
         info = _working_info(with_band(changed_info(raw.info, sfreq=signal.sfreq), band))
         info, flat, (flat_spans,) = mark_flat([stretches], info, will_interpolate=bad_channels)
+        blank([stretches], [flat_spans])
         filter_signal(signal, band, filtered_channels(info))
         info = mark_missing_channels([signal.data], info)
         repair = fit_repair([stretches], info, bad_channels=bad_channels, eyes=eyes)
@@ -74,6 +76,7 @@ def clean_epochs(
         stretches = Stretches.from_epochs(epochs.get_data(copy=False), epochs.events[:, 2])
         info = _working_info(epochs.info)
         info, flat, (flat_spans,) = mark_flat([stretches], info, will_interpolate=bad_channels)
+        blank([stretches], [flat_spans])
         is_flat = mask_of(_joined(flat_spans), stretches.data.shape[1]).reshape(len(epochs), -1)
         times = epochs.times
         if rate is not None and rate != info["sfreq"]:

@@ -1,6 +1,6 @@
 """Mend one person's channels and correct for the eyes, with one fit for all of their runs.
 
-The steps, in order, are `mark_flat`, the filter, `fit_repair` and `Repair.apply`.
+The steps, in order, are `mark_flat`, `blank`, the filter, `fit_repair` and `Repair.apply`.
 """
 
 from collections.abc import Mapping, Sequence
@@ -20,7 +20,7 @@ from .blinks import Blinks, find_blinks
 from .eye_channels import EyeSignal, find_eye_channels
 from .eyes import EyeCorrection, fit_eye_correction
 from .filtering import bridge_missing
-from .flat import blank_flat_stretches
+from .flat import find_flat
 from .interpolation import can_interpolate, directions_of, spline_weights
 from .missing import good_brain_channels
 from .repair_limits import MOST_BAD_SHARE
@@ -83,7 +83,7 @@ def mark_flat(
     will_interpolate: bool,
     online_reference: str | None = None,
 ) -> Flat:
-    """Mark flat channels as bad, and turn the others' flat stretches into NaN, in place."""
+    """Mark flat channels as bad, and find the others' flat stretches."""
     names = np.array(info.ch_names)
     rows = good_brain_channels(info)
     rows = rows[names[rows] != online_reference]
@@ -93,7 +93,7 @@ def mark_flat(
         placed = rows[np.isfinite(directions[rows]).all(axis=1)]
         is_replaceable = can_interpolate(directions, directions[placed])
     most_flat = np.where(is_replaceable, _MOST_FLAT_IF_INTERPOLATED, _MOST_FLAT)[rows]
-    flat, spans = blank_flat_stretches(runs, rows, info["sfreq"], most_flat)
+    flat, spans = find_flat(runs, rows, info["sfreq"], most_flat)
     if online_reference is None and len(flat):
         flat = flat[[not _is_online_reference(runs, info, row, flat) for row in flat]]
     dead = names[flat].tolist()

@@ -78,7 +78,7 @@ def run_demo(folder: Path) -> Iterator[str]:
     except ImportError as error:
         yield f"\nThe rest of the demo was left out. {error}"
     else:
-        yield from (folder / RESULTS_TEXT).read_text("utf-8").splitlines()[-2:]
+        yield from (folder / RESULTS_TEXT).read_text("utf-8").splitlines()[:2]
         yield f"\nThe report is in {folder / 'report.html'}"
 
 

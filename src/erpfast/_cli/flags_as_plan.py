@@ -28,7 +28,7 @@ def plan_of_files(
     contents = {
         "data": reading_keys(arguments) | {"by": arguments.by},
         "channels": {"scalp": True, "online_reference": False},
-        "clean": {"bad_channels": False, "eyes": False, "rate": False},
+        "clean": {"bad_channels": False, "eyes": False, "rate": False, "flat": True},
         "epochs": {
             "window": arguments.epoch,
             "band": arguments.band or (0, 0),

@@ -15,8 +15,8 @@ class NotFinite(ValueError):
     def at(cls, name: str, value: float, index: Sequence[object]) -> Self:
         return cls(
             f"{name} has {str(value).replace('nan', 'NaN')} at {describe_place(index)}, and this "
-            "method needs finite values. Drop or interpolate it, or use an average such as "
-            "tl_mean with nan_policy='omit'."
+            "method needs finite values. Drop or interpolate it, or use a rank-weighted average: "
+            "method='tl' keeps it to its own sample, and tl_mean with nan_policy='omit' skips it."
         )
 
 

@@ -15,8 +15,9 @@ def check_volts(recording: Recording, way_out: str) -> None:
     eeg = channels.good[channels.types[channels.good] == "eeg"]
     step = max(1, len(recording.trials) // _TRIALS_JUDGED)
     spaced = eeg[:: max(1, len(eeg) // _TRIALS_JUDGED)]
+    trials = recording.trials[::step, spaced]
     with np.errstate(invalid="ignore", over="ignore"):
-        sizes = np.std(recording.trials[::step, spaced], axis=2).ravel()
+        sizes = np.std(trials - trials[..., :1], axis=2).ravel()  # which is exactly 0 if flat
     sizes = sizes[sizes > 0]
     if not len(sizes):
         return

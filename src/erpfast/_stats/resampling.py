@@ -71,7 +71,7 @@ class SamplingDistribution:
 def with_bootstraps(
     distributions: Sequence[SamplingDistribution], n_boot: int, rng: np.random.Generator
 ) -> list[SamplingDistribution]:
-    """Resample the pseudo-trials. The distributions are of the same trials, and share their draws."""
+    """Resample the pseudo-trials. The distributions are of the same trials, and share the draws."""
     groups = [
         distribution.pseudo_trials
         for distribution in distributions

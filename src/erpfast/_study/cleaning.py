@@ -7,6 +7,7 @@ from typing import NamedTuple
 import mne
 import numpy as np
 
+from .._clean.flat import blank
 from .._clean.repair import Repair, fit_repair, mark_flat
 from .._clean.stretches import Stretches
 from .._core.flags import warn
@@ -94,6 +95,14 @@ def mark_flat_channels(
         return info, []
     mends = settings.clean.bad_channels
     flat = mark_flat(runs, info, will_interpolate=mends, online_reference=arranged.online_reference)
+    if settings.clean.flat is True:
+        blank(runs, flat.spans)
+    elif rows := sorted({row for spans in flat.spans for row in spans}):
+        warn(
+            "flat stretches kept",
+            f"{listed([info.ch_names[row] for row in rows])}: flat at times. Since [clean] is off, "
+            "those trials were kept. To leave them out, set flat = true there.",
+        )
     if flat.channels and not mends:
         warn("flat channels", f"{listed(flat.channels)}: flat, and so left out.")
     return flat.info, flat.channels

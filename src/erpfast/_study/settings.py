@@ -161,7 +161,16 @@ class Clean(Section):
     bad_channels: Switch = True
     eyes: Switch = True
     rate: Annotated[Switch | Positive, _either("a rate in Hz, or false")] = True
-    flat: Switch = True
+    flat: Annotated[Switch | Literal["channels"], _either('true, false or "channels"')] = True
+
+    @model_validator(mode="before")
+    @classmethod
+    def _keep_all_trials_if_off(cls, keys: object) -> object:
+        """Without cleaning, a study uses the trials that a script in MNE would."""
+        steps = ("bad_channels", "eyes", "rate")
+        if isinstance(keys, dict) and all(keys.get(step) is False for step in steps):
+            return {"flat": "channels", **keys}
+        return keys
 
 
 class Epochs(Section):
