@@ -1,5 +1,6 @@
 import re
 import sys
+from importlib.util import find_spec
 from pathlib import Path
 
 import mne
@@ -242,7 +243,9 @@ def test_every_real_file(shared, tmp_path):
     files = [
         file
         for file in (shared / "files").iterdir()
-        if file.suffix not in (".fdt", ".dat", ".vmrk", ".evt") and file.stem not in too_short
+        if file.suffix not in (".fdt", ".dat", ".vmrk", ".evt")
+        and file.stem not in too_short
+        and (file.stem != "test-user-annotation" or find_spec("antio"))
     ]
     assert run("average", *files, "-o", tmp_path, "--epoch", -0.1, 0.4, "--band", 1, 30) == 0
     for name in output_names(files):
