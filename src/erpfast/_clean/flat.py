@@ -36,13 +36,13 @@ def find_flat(
             n_flat[index] += np.count_nonzero(is_flat)
             is_real[index] |= np.ptp(spans_of(is_signal & ~is_flat), axis=1).max(initial=0) >= life
         n_flat -= np.count_nonzero(is_pause)
-        n_all += np.count_nonzero(is_signal & ~is_pause)
+        n_all += int(np.count_nonzero(is_signal & ~is_pause))
     # Without any noise, only a channel that never moves is flat.
     is_dead = (n_flat > most_flat * n_all) if is_real.any() else (n_flat == n_all) & (n_all > 0)
 
     for run, by_row, done in zip(runs, found, stretches, strict=True):
         blur = 0 if run.are_epochs else round(_BLUR * sfreq)
-        for index in np.flatnonzero(~is_dead & is_real):
+        for index in np.flatnonzero(~is_dead & is_real).tolist():
             if not len(spans := by_row[index]):
                 continue
             starts, stops = run.bounds_at(spans[:, 0])

@@ -44,7 +44,7 @@ class Components:
 def fit_ica(data: Array) -> Components | None:
     """For (channels, samples) of float32 with no offset. None if they are too few."""
     variances, directions = np.linalg.eigh((data @ data.T).astype(float) / data.shape[1])
-    rank = np.count_nonzero(variances > _RANK_TOLERANCE * variances[-1])
+    rank = int(np.count_nonzero(variances > _RANK_TOLERANCE * variances[-1]))
     n = min(_MOST_COMPONENTS, rank, int((data.shape[1] / _SAMPLES_PER_WEIGHT) ** 0.5))
     if n < FEWEST_COMPONENTS:
         return None

@@ -70,7 +70,7 @@ class Repair:
             if self.eyes is not None and self.blinks is not None:
                 self.eyes.apply(run, self.blinks.peaks[index], self.info["sfreq"])
             weights = self.weights.astype(data.dtype)
-            sources = spans_of(self.weights.any(axis=0))
+            sources = spans_of(np.asarray(self.weights.any(axis=0)))
             data[self.interpolated] = sum(weights[:, a:b] @ data[a:b] for a, b in sources)
         for row, is_missing in missing.items():
             data[row, is_missing] = np.nan

@@ -69,7 +69,7 @@ def _cut_run(run: Continuous, window: Window, band: Band) -> mne.BaseEpochs:
 
 
 def _as_epochs(run: Continuous, found: Cut, info: mne.Info) -> mne.BaseEpochs:
-    wanted = np.flatnonzero(run.is_wanted)
+    wanted = np.flatnonzero(run.is_wanted).tolist()
     table = run.events.iloc[found.rows]
     codes = table["event"].map(run.event_id).to_numpy(int)
     samples = _made_distinct(run.samples[found.rows]) + run.first_sample

@@ -176,7 +176,7 @@ def _channels(sample: _Sample) -> Iterator[str]:
         yield f'# rename = {{ {_key(external[0])} = "M1" }}'
         yield f"# {'drop' if eyes else 'eog'} = {_value(external[1:] or external)}"
     scalp = [name for name in eeg if name not in (*eyes, *external)]
-    placed = np.isfinite(positions_of(with_montage(info))).all(axis=1)
+    placed = np.asarray(np.isfinite(positions_of(with_montage(info))).all(axis=1))
     if unplaced := [name for name in scalp if not placed[info.ch_names.index(name)]]:
         yield from _comment(f"No position is known for {', '.join(unplaced)}. Name their cap:")
         yield f"# montage = {_value(_likely_montage(scalp))}"

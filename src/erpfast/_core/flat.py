@@ -32,7 +32,7 @@ def without_flat_trials(recording: Recording, conditions: Conditions, picked: Ar
     channels = recording.channels
     rows = picked[channels.is_data[picked] & ~channels.bad[picked]]
     is_flat = _find_flat(recording.trials, rows)
-    is_lost = is_flat.any(axis=1)
+    is_lost = np.asarray(is_flat.any(axis=1))
     kept = tuple(
         trials if is_lost[trials].all() else trials[~is_lost[trials]] for trials in conditions.rows
     )

@@ -68,6 +68,8 @@ class WaSDe(Denoiser):
     _linear = False
     _mixes_channels = False
     _fixed_length = True
+    level_: int
+    filter_bank_: Array
 
     def __init__(
         self,

@@ -86,7 +86,8 @@ def _average_jointly(
 def _pool_small_cells(conditions: Conditions, smallest: int) -> list[Array]:
     """Many crossed conditions may leave each trial alone in its cell, where it has no residual."""
     whole = {rows.tobytes() for rows in conditions.rows}
-    kept, small = [], []
+    kept: list[Array] = []
+    small: list[Array] = []
     for rows in conditions.cells:
         (kept if len(rows) >= smallest or rows.tobytes() in whole else small).append(rows)
     return [*kept, np.sort(np.concatenate(small))] if small else kept

@@ -28,7 +28,7 @@ def predict_noise(made_up: Examples, levels: Array, folds: Array, kinds: Array) 
     predicted = np.zeros((*levels.shape[:2], made_up.epochs.shape[2]), made_up.epochs.dtype)
     with single_threaded_blas():
         for kind in np.unique(kinds):
-            rows = np.flatnonzero(kinds == kind)
+            rows = np.flatnonzero(kinds == kind).tolist()
             sums, usual = zip(*(_sum_products(made_up, row) for row in rows), strict=True)
             slopes = _fit_slopes(np.array(sums), levels.shape[2])
             for row, of_channel, (centre, spread) in zip(rows, slopes, usual, strict=True):

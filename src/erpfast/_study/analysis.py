@@ -1,7 +1,7 @@
 """Take everyone through the plan. Only what the cache does not hold is worked out."""
 
 from collections import deque
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from contextlib import closing
 from dataclasses import replace
 from functools import partial
@@ -59,7 +59,9 @@ def _outcomes(
     )
     everyone.clear()
     are_light = all(_is_light(found) for found, earlier in waiting if earlier is None)
-    tasks = [partial(_with_trials, found, cache) for found, earlier in waiting if earlier is None]
+    tasks: list[Callable[[], Task]] = [
+        partial(_with_trials, found, cache) for found, earlier in waiting if earlier is None
+    ]
     with closing(run_tasks(tasks, jobs, scheduler, are_light=are_light)) as outcomes:
         while waiting:
             (task, inventory, key, _), earlier = waiting.popleft()

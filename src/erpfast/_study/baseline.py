@@ -42,7 +42,7 @@ def file_baseline(epochs: mne.BaseEpochs, good: Array) -> Window | None:
     ]
     # A mean of zero over the whole epoch is no baseline, and neither is a padding of zeros.
     stretches = [
-        (start, stop)
+        [start, stop]
         for start, stop in stretches
         if 1 < stop - start < rows.shape[1] and rows[:, start].any() and rows[:, stop - 1].any()
     ]

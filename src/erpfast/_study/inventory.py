@@ -193,7 +193,7 @@ def _choose_times(runs: Sequence[RunInventory], rate: float | None) -> Array | N
     if rate is None or not axes:
         return None
     candidates = [times for times, sfreq in axes if same_rate(sfreq, rate)]
-    candidates = candidates or [epoch_times(times[[0, -1]], rate) for times, _ in axes]
+    candidates = candidates or [epoch_times((times[0], times[-1]), rate) for times, _ in axes]
     ends = [tuple(times[[0, -1]].round(6)) for times in candidates]
     return candidates[ends.index(Counter(ends).most_common(1)[0][0])]
 

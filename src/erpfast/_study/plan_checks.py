@@ -190,7 +190,8 @@ def _window_faults(settings: Settings, run: RunInventory, rate: float | None) ->
         assert window is not None  # or its inventory would have failed
         times = epoch_times(window, sfreq)
     else:
-        times = epoch_times(run.times[[0, -1]], sfreq) if sfreq != run.sfreq else run.times
+        ends = run.times[0], run.times[-1]
+        times = epoch_times(ends, sfreq) if sfreq != run.sfreq else run.times
         if window is not None:
             try:
                 times = times[window_samples(window, times, sfreq)]

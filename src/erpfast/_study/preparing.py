@@ -224,7 +224,8 @@ def _from_continuous(
     cleaned = clean_runs(stretches, info, name_bad_channels(info, arranged, flat), settings)
     info = cleaned.info
 
-    pieces, left_out, needed = [], [], good_brain_channels(info)
+    pieces, needed = [], good_brain_channels(info)
+    left_out: list[str] = []
     for index, signal in enumerate(signals):
         run = signal.run
         with in_run(subject, index):

@@ -64,7 +64,7 @@ def find_tests(
                 between = by_wave[model.measure, model.wave, model.session][1:]
                 follow_ups += [(pair, effect) for pair in between]
             elif len(levels) >= _FEWEST_FOR_PAIRS:
-                added = [shared | pair for pair in _pair_rows(model, effect["effect"])]
+                added = [shared | pair for pair in _pair_rows(model, row["effect"])]
                 statistics += added
                 follow_ups += [(pair, effect) for pair in added]
 

@@ -364,20 +364,18 @@ class Settings(Section):
         return is_listed and all(self.is_taken_on(part, wave) for part in parts)
 
 
-# The keys of each table, to offer in place of an unknown one.
-KEYS: dict[str, list[str]] = {
-    table: [key for model in models for key in model.model_fields]
-    for table, *models in (
-        ("", Settings),
-        ("data", Data),
-        ("channels", Channels),
-        ("clean", Clean),
-        ("epochs", Epochs),
-        ("conditions", Condition),
-        ("slopes", Slope),
-        ("measures", Measure, Difference),
-        ("estimate", Estimate),
-        ("statistics", Statistics),
-        ("report", Report),
-    )
+_MODELS: dict[str, list[type[Section]]] = {
+    "": [Settings],
+    "data": [Data],
+    "channels": [Channels],
+    "clean": [Clean],
+    "epochs": [Epochs],
+    "conditions": [Condition],
+    "slopes": [Slope],
+    "measures": [Measure, Difference],
+    "estimate": [Estimate],
+    "statistics": [Statistics],
+    "report": [Report],
 }
+# The keys of each table, to offer in place of an unknown one.
+KEYS = {table: [key for m in models for key in m.model_fields] for table, models in _MODELS.items()}

@@ -105,7 +105,7 @@ def adaptive_means(
         waveforms = level + baseline.apply(waveforms - level, channels, channels)
         if deviations is not None:
             levels = deviations[..., : len(baseline.baseline)].mean(axis=2, keepdims=True)
-            deviations -= levels * mixing[:, baseline.baselined].any(axis=1)[:, None]
+            deviations -= levels * mixing[:, baseline.baselined].any(axis=1, keepdims=True)
     if exponents.any():
         waveforms = np.ldexp(waveforms, exponents)
     by_group = None if deviations is None else np.split(deviations, members.starts[1:-1])

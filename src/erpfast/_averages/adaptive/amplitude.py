@@ -53,7 +53,7 @@ def find_amplitude(
     """
     groups, is_live, values = members.groups, gated.is_live, spectra.values
     whitening = np.r_[0, spectra.colour[1:] ** -2]
-    shapes = responses * gated.teaches.any(axis=0)[:, None]
+    shapes = responses * gated.teaches.any(axis=0, keepdims=True).T
     energies = np.square(shapes) @ whitening
     per_energy = reciprocal(energies.sum(axis=1))
 
