@@ -8,10 +8,13 @@ from collections.abc import Sequence
 from .._core.errors import one_line
 from .._core.optional import needs_extra
 from .arguments import build_parser
+from .process import tune_process
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Exit with 0 if all went well, 1 if anything failed, and 2 for a mistake in the arguments."""
+    if argv is None:  # the process is the command's own
+        tune_process()
     parser = build_parser()
     arguments = parser.parse_args(argv)
     if threading.current_thread() is threading.main_thread():

@@ -20,6 +20,7 @@ _VOLTS = r"[\s_-]*v(?:olts?)?"
 _PREFIXES = {"": 1.0, "m|milli": 1e-3, r"u|mu|mc|mi[ck]ro|\?+|[^\0-\x7f]+": 1e-6, "n|nano": 1e-9}
 _UNITS = {"V": 1.0, "mV": 1e-3, "uV": 1e-6, "nV": 1e-9}
 N_PIECES = 20  # trials or seconds that are measured
+_SAMPLES_MEASURED = 64  # in each, or up to twice as many
 # EEG varies by about 10 µV within a second. All these are standard deviations in volts.
 _USUAL_EEG = (5e-7, 2e-3)  # the upper end needs strong mains hum or drift
 _POSSIBLE_EEG = (5e-8, 5e-3)
@@ -99,6 +100,7 @@ def _way_out(size: float) -> str:
 
 def _standard_deviations(pieces: Array) -> Array:
     """Over the values that are not missing. NaN where the piece is flat."""
+    pieces = pieces[..., :: max(1, pieces.shape[2] // _SAMPLES_MEASURED)]
     is_known = np.isfinite(pieces)
     first = np.take_along_axis(pieces, is_known.argmax(axis=2)[..., None], axis=2)
     shifted = np.where(is_known, pieces - first, 0)

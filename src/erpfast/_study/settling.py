@@ -11,17 +11,18 @@ from .._core.labels import find_name
 from .._core.progress import progress
 from .._mne.quiet import quiet_mne
 from .._read.inputs import input_files
+from .._read.runs import Epoched
 from .cache import Cache
 from .cache_keys import key_of_files
 from .design import assign_groups, check_design
 from .inventory import Alignment, Inventory, SubjectInventory, take_inventory
 from .plan import Plan, Subject, in_study_file
 from .plan_checks import check_montage, check_plan
-from .runs import open_runs
+from .runs import OpenedRuns, open_runs
 from .settings import Settings
 from .subject import Task, describe_failure
 
-# Files stay open from the inventory to the analysis, up to this many and this size in all.
+# Files stay open from the inventory to the analysis, up to this many, and this size in memory.
 _OPEN_FILES, _OPEN_BYTES = 100, 100_000_000
 _CAUSES_SHOWN = 5
 
@@ -81,12 +82,17 @@ def _inspect(
                 failures.append((subject, describe_failure(error, subject).cause))
             else:
                 n_bytes = _bytes_of(subject, settings)
-                files_left, bytes_left = files_left - len(subject.files), bytes_left - n_bytes
+                files_left -= len(subject.files)
+                bytes_left -= n_bytes if opened and _may_hold_samples(opened) else 0
                 stays_open = keeps_files_open and min(files_left, bytes_left) >= 0
                 task = Task(subject, settings, Alignment(), opened if stays_open else None)
                 everyone.append(Assignment(task, inventory, key, n_bytes))
             advance(1)
     return everyone, failures
+
+
+def _may_hold_samples(opened: OpenedRuns) -> bool:
+    return not all(isinstance(run, Epoched) and not run.epochs.preload for run in opened.runs)
 
 
 def _with_constants(found: Assignment) -> Subject:
