@@ -112,7 +112,9 @@ def calibration(method, repeats):
     def row(name, make, counts):
         rng, labels, people = np.random.default_rng(0), np.repeat([0, 1], counts), []
         for _ in range(repeats):
-            epochs = mne.EpochsArray(make((len(labels), 16, N_TIMES), rng), info, verbose="error")
+            epochs = mne.EpochsArray(
+                1e-6 * make((len(labels), 16, N_TIMES), rng), info, verbose="error"
+            )
             table = erpfast.measure(
                 epochs, (0.3, 0.5), picks=[0], method=method, by=labels, contrast=(0, 1), n_boot=200
             )

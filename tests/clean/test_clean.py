@@ -154,6 +154,29 @@ def test_the_online_reference_and_its_quiet_neighbours_are_not_bad():
     assert "nothing to change" in said(erpfast.clean(raw, band=None))
 
 
+def real_run(shared, person):
+    raw = mne.io.read_raw(shared / f"studies/physionet_raw/{person}/{person}R04.edf", preload=True)
+    mne.datasets.eegbci.standardize(raw)
+    return raw.crop(tmax=120)
+
+
+def test_an_electrode_with_slow_noise_of_its_own_is_interpolated(rng):
+    """Every channel is noisy here, so that it stands out by less than three times."""
+    raw = recording()
+    own = 5e-6 * erpfast.simulate.noise((len(CAP), raw.n_times), SFREQ, random_state=rng)
+    data = raw.get_data() + own
+    data[CAP.index("Pz")] = 2.8 * own[CAP.index("Pz")]
+    raw[:, :] = data
+    assert "found bad: Pz (noisy); interpolated Pz" in said(erpfast.clean(raw))
+
+
+@pytest.mark.parametrize("person", ["S053", "S085", "S088"])
+def test_components_that_were_removed_earlier_make_no_channel_look_bad(shared, person):
+    """Each removal lets the channels that it involves predict one another exactly."""
+    once = erpfast.clean(real_run(shared, person), band=(0.1, 30))
+    assert np.array_equal(erpfast.clean(once, band=None).get_data(), once.get_data())
+
+
 def test_what_cannot_be_mended_is_left_out_or_refused():
     few = recording().pick(["Fz", "Cz", "Pz"])
     few.info["bads"] = ["Cz"]

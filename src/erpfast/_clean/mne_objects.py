@@ -208,7 +208,7 @@ def _describe(before: mne.Info, repair: Repair, flat: Sequence[str], band: Band)
             f"{len(repair.eyes.filters)}"
         )
     elif repair.n_blinks:
-        done.append(f"found {repair.n_blinks} blinks, and left them")
+        done.append(f"blinks found and left: {repair.n_blinks}")
     return done or ["nothing to change"]
 
 
