@@ -19,7 +19,7 @@ USUAL = {"seconds": 200, "rate": 500, "channels": 32, "people": 4, "cells": 4}
 CHANNELS = ["Fp1", "Fp2", "Pz"]
 
 
-def write_person(path, seconds, rate, channels, cells):
+def simulate_person(seconds, rate, channels, cells):
     rng, cap = np.random.default_rng(0), mne.channels.make_standard_montage("standard_1005")
     others = [name for name in cap.ch_names[3:-8] if name not in CHANNELS]
     names = [*CHANNELS, *rng.permutation(others)[: channels - len(CHANNELS)].tolist()]
@@ -41,11 +41,11 @@ def write_person(path, seconds, rate, channels, cells):
     onsets = np.arange(2, seconds - 2, 1.0)
     events = mne.Annotations(onsets, 0, [f"c{index % cells}" for index in range(len(onsets))])
     raw = mne.io.RawArray(1e-6 * data, mne.create_info(names, rate, "eeg"))
-    raw.set_annotations(events).save(path)
+    return raw.set_annotations(events)
 
 
 def write_study(folder, people, **size):
-    write_person(folder / "0_raw.fif", **size)
+    simulate_person(**size).save(folder / "0_raw.fif")
     for person in range(1, people):
         os.link(folder / "0_raw.fif", folder / f"{person}_raw.fif")
     shape = (2, 2) if size["cells"] == 4 else (2, 2, 2, 5)

@@ -103,11 +103,11 @@ def main():
     script = costs["MNE script"][0]
     rows = ([title, time, time / script, round(memory)] for title, (time, memory) in costs.items())
     write_section(
-        "Studies: speed",
+        "Studies of epochs: speed",
         f"From `python bench/study.py`, on {processor()}: {arguments.people} files of {N_TRIALS} "
         f"epochs, {N_CHANNELS} channels and {N_TIMES} samples, with an average reference. The "
         "script only reads, takes the plain mean and saves; erpfast also gives errors, tables and "
-        "tests. Start-up counts. [Cleaning](#cleaning) has a raw study.\n\n"
+        "tests. Start-up counts.\n\n"
         + markdown_table(["Run", "Seconds", "Over the script", "Peak MB"], rows),
     )
 

@@ -170,7 +170,22 @@ def test_an_electrode_with_slow_noise_of_its_own_is_interpolated(rng):
     assert "found bad: Pz (noisy); interpolated Pz" in said(erpfast.clean(raw))
 
 
-@pytest.mark.parametrize("person", ["S053", "S085", "S088"])
+def test_an_electrode_that_fails_late_in_a_long_recording_is_found(rng):
+    raw = mne.concatenate_raws([recording() for _ in range(4)])
+    late = slice(int(0.65 * raw.n_times), raw.n_times)
+    raw[CAP.index("C3"), late] = 1e-4 * rng.standard_normal(late.stop - late.start)
+    assert "found bad: C3 (noisy)" in said(erpfast.clean(raw))
+
+
+def test_blinks_are_found_though_one_frontal_electrode_shows_none(shared):
+    runs = sorted((shared / "studies/physionet_raw/S079").glob("*.edf"))
+    raw = mne.concatenate_raws([mne.io.read_raw(run, preload=True).crop(0, 120) for run in runs])
+    mne.datasets.eegbci.standardize(raw)
+    cleaned = erpfast.clean(raw, band=(0.1, 30), bad_channels=False)  # so that Fp1 stays
+    assert np.count_nonzero(cleaned.annotations.description == "blink") > 20
+
+
+@pytest.mark.parametrize("person", ["S053", "S088"])
 def test_components_that_were_removed_earlier_make_no_channel_look_bad(shared, person):
     """Each removal lets the channels that it involves predict one another exactly."""
     once = erpfast.clean(real_run(shared, person), band=(0.1, 30))

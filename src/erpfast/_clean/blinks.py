@@ -47,8 +47,22 @@ def looks_ocular(maps: Array, heights: Array, channels: EyeChannels) -> Array:
     if len(channels.poles):
         # Both eyes blink, while a loose electrode jumps alone.
         poles = scalp[:, channels.poles] * np.sign(scalp[:, channels.poles].sum(axis=1))[:, None]
-        is_ocular &= np.quantile(poles, 0.25, axis=1, method="lower") > _AT_POLES
+        n_excused = (len(channels.poles) + 1) // 4  # since a poor electrode may show little
+        is_ocular &= np.sort(poles, axis=1)[:, n_excused] > _AT_POLES
     return is_ocular
+
+
+def spares_the_brain(maps: Array, channels: EyeChannels) -> Array:
+    """Whether each map is much smaller behind the eyes than at them, against the reference too.
+
+    One that only slopes toward the eyes, on a large level, would take responses away with it.
+    """
+    if not len(channels.poles) or not len(channels.ring) or not len(channels.far):
+        return np.ones(len(maps), bool)
+    poles, far = (maps[:, rows].mean(axis=1) for rows in (channels.poles, channels.far))
+    is_reference_in_front = poles * far < 0
+    ring = np.median(maps[:, channels.ring], axis=1)
+    return np.asarray(is_reference_in_front | (np.abs(ring) < _AT_RING * np.abs(poles)))
 
 
 def looks_uniform(maps: Array, heights: Array, channels: EyeChannels) -> Array:

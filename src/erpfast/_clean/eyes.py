@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._core.types import Array
-from .blinks import FEWEST_BLINKS, Blinks, looks_ocular, looks_uniform
+from .blinks import FEWEST_BLINKS, Blinks, looks_ocular, looks_uniform, spares_the_brain
 from .eye_channels import EyeChannels
 from .ica import fit_ica
 from .stretches import Stretches, mask_of, spans_of
@@ -61,16 +61,22 @@ def fit_eye_correction(
         return None
     data = windows.reshape(len(rows), -1)
     to_eye = blinks.signal.of(np.eye(n_channels)[:, rows])
-    patterns = np.empty((len(rows), 0))
-    if (components := fit_ica(data)) is not None:
-        heights = to_eye @ components.patterns  # the sources have unit variance
-        likeness = np.abs(heights) / np.std(to_eye.astype(np.float32) @ data)
-        maps = _on_all_rows(components.patterns.T, rows, n_channels)
-        is_eye = looks_ocular(maps, heights, channels)
+    eye_size = np.std(to_eye.astype(np.float32) @ data)
+
+    def are_of_the_eyes(patterns: Array) -> Array:
+        heights = to_eye @ patterns  # the sources have unit variance
+        maps = _on_all_rows(patterns.T, rows, n_channels)
+        is_eye = looks_ocular(maps, heights, channels) & spares_the_brain(maps, channels)
         if np.count_nonzero(blinks.are_jumps) >= FEWEST_BLINKS:
             is_eye |= looks_uniform(maps, heights, channels)
-        is_eye &= likeness >= min(_LIKENESS, likeness.max())
-        patterns = components.settled(is_eye).patterns
+        likeness = np.abs(heights) / eye_size
+        return is_eye & (likeness >= min(_LIKENESS, likeness.max(initial=0)))
+
+    patterns = np.empty((len(rows), 0))
+    if (components := fit_ica(data)) is not None:
+        # A weak component may settle on another source, so each is judged again.
+        patterns = components.settled(are_of_the_eyes(components.patterns)).patterns
+        patterns = patterns[:, are_of_the_eyes(patterns)]
 
     background = _background(windows, channels.directions[rows], is_scalp)
     filters = _least_noisy_filters(background, patterns)

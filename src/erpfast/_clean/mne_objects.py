@@ -89,7 +89,9 @@ def clean_epochs(
         repair = fit_repair([stretches], info, bad_channels=bad_channels, eyes=eyes)
         repair.apply(stretches, 0)
 
+        n_flat = int(is_flat.any(axis=1).sum())
         steps = _describe(epochs.info, repair, flat, (None, None))
+        steps += [f"epochs dropped for a flat stretch: {n_flat}"] if n_flat else []
         cleaned = mne.EpochsArray(
             np.ascontiguousarray(stretches.trials),
             _final_info(epochs.info, repair, steps),
@@ -109,7 +111,7 @@ def clean_epochs(
             start, stop = np.clip(epochs.baseline, times[0], times[-1])
             if start < stop:  # It may have been cropped away.
                 cleaned.apply_baseline((start, stop))
-        if (n_flat := int(is_flat.any(axis=1).sum())) > 0:
+        if n_flat:
             warn("flat trials left out", f"{n_flat} epochs have a flat stretch, and were dropped.")
         return cleaned.drop(is_flat.any(axis=1), reason="flat")
 
@@ -209,11 +211,11 @@ def _describe(before: mne.Info, repair: Repair, flat: Sequence[str], band: Band)
         )
     elif repair.n_blinks:
         done.append(f"blinks found and left: {repair.n_blinks}")
-    return done or ["nothing to change"]
+    return done
 
 
 def _final_info(before: mne.Info, repair: Repair, steps: Sequence[str]) -> mne.Info:
     fields = {key: repair.info[key] for key in ("sfreq", "highpass", "lowpass", "bads")}
-    said = f"erpfast {VERSION} clean: {'; '.join(steps)}."
+    said = f"erpfast {VERSION} clean: {'; '.join(steps) or 'nothing to change'}."
     description = "\n".join(filter(None, [before["description"], said]))
     return changed_info(before, **fields, description=description).copy()

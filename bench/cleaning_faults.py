@@ -1,19 +1,15 @@
-"""Does cleaning find what is planted, and leave the rest? It needs the data in ERPFAST_DATA."""
+"""Does cleaning find what is planted, and leave the rest? For bench/cleaning.py."""
 
-import os
 import tempfile
-import warnings
 from pathlib import Path
 
 import mne
 import numpy as np
 from scipy.signal import lfilter
-from tables import markdown_table, write_section
 
 import erpfast
 from erpfast._clean.eye_channels import find_eye_channels
 
-DATA = Path(os.environ.get("ERPFAST_DATA", Path(__file__).parents[2] / "shared"))
 BAND = (0.1, 30)
 FAULTS = ("flat", "white noise", "drift", "bursts", "another time's signal")
 
@@ -24,9 +20,9 @@ def read_raw(path):
     return raw.crop(tmax=raw.times[-1] - 1)  # the files end in zeros
 
 
-def real_runs():
+def real_runs(folder):
     """Each person's first run. The last has 64 channels, and the others 30."""
-    files = [*sorted(DATA.glob("studies/physionet_raw/*/*R04.edf")), DATA / "files/S001R04.edf"]
+    files = [*sorted(folder.glob("physionet_raw/*/*R04.edf")), folder.parent / "files/S001R04.edf"]
     return [read_raw(file) for file in files]
 
 
@@ -138,16 +134,7 @@ def rare_against_frequent(runs):
     yield "The same response at Fz kept: frequent; rare", f"{frequent:.2f}; {rare:.2f}"
 
 
-if __name__ == "__main__":
-    warnings.simplefilter("ignore")
-    mne.set_log_level("error")
-    runs = real_runs()
+def fault_checks(folder):
+    runs = real_runs(folder)
     checks = (planted_faults, cleaned_twice, resampled, rare_against_frequent)
-    table = markdown_table(["Check", "Result"], [row for check in checks for row in check(runs)])
-    write_section(
-        "Cleaning",
-        "From `bench/cleaning_harm.py`, on two minutes each of nine people from PhysioNet's motor "
-        "imagery study, with 30 or 64 channels. Each fault is planted on one channel at random: "
-        "noise of 3 or 4 times the median channel's size, bursts of 20 times in a fifth of the "
-        f"seconds, or the channel's own signal from a minute later.\n\n{table}",
-    )
+    return [row for check in checks for row in check(runs)]
