@@ -160,7 +160,8 @@ def _find_usable(recording: Recording, reject: float | None) -> Array:
     good = recording.channels.good
     is_usable = np.asarray(recording.trial_power.is_finite[good].all(axis=0))
     if not is_usable.all():
-        text = f"{(~is_usable).sum()} of {len(is_usable)} trials hold NaN, and are left out."
+        count = f"{(~is_usable).sum()} of {len(is_usable)}"
+        text = f"{count} trials hold NaN or are flat, and are left out."
         warn("trials with NaN", text)
     if reject is not None:
         eeg = good[recording.channels.types[good] == "eeg"]
