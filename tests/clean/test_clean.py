@@ -118,7 +118,7 @@ def test_a_large_response_is_neither_a_blink_nor_a_fault(site, size, width):
 
 def test_eog_serves_with_either_sign_and_few_channels():
     truth, raw = (data.pick(["Fp1", "F3", "Cz"]) for data in (recording(), recording(30)))
-    raw.apply_function(np.negative, "Fp1").rename_channels({"Fp1": "VEOG"})
+    raw.apply_function(lambda x: -x, "Fp1").rename_channels({"Fp1": "VEOG"})
     raw.set_channel_types({"VEOG": "eog"})
     cleaned = erpfast.clean(raw, band=None)
     np.testing.assert_array_equal(cleaned.get_data("VEOG"), raw.get_data("VEOG"))

@@ -1,6 +1,7 @@
 """The methods text is true of everyone."""
 
 import numpy as np
+import pytest
 from helpers import run_python
 from studies import PLAIN, QUESTION, analyse, people, person
 
@@ -60,5 +61,6 @@ def test_a_line_break_in_a_name_starts_no_paragraph():
 
 
 def test_the_texts_need_no_matplotlib():
+    pytest.importorskip("mne", "1.13")  # earlier ones load it themselves
     loaded = run_python("import sys, erpfast._report.files; print(*sys.modules)")
     assert "matplotlib" not in loaded.split()

@@ -157,6 +157,7 @@ def test_two_channels_in_one_place_share_their_neighbours():
 @pytest.mark.parametrize("system", ["ctf151", "ctf275"])
 @pytest.mark.parametrize("part", ["M[LRZ]", "ML", "MLT", "M[LR]O", "MLC1"])
 def test_part_of_a_ctf_helmet_has_the_neighbours_of_the_whole(system, part):
+    pytest.importorskip("mne", "1.12")
     whole = mne.channels.read_meg_canonical_info(system)
     picks = mne.pick_channels_regexp(whole["ch_names"], part)
     matrix, listed = mne.channels.read_ch_adjacency(system)

@@ -11,6 +11,7 @@ from pathlib import Path
 import mne
 import numpy as np
 
+from .._core.optional import require
 from .._core.types import Array
 from .._mne.montage import is_standard_name
 from .contents import Channel, RawContents
@@ -57,6 +58,7 @@ def read_egi(path: Path, options: ReadOptions) -> RawContents:
     _check_no_pipes(path)
     if re.search(rb"<name>\s*(Average|#seg)", first_bytes(path / "categories.xml", _LONGEST_TEXT)):
         raise Unusable(HOLDS_AVERAGES)
+    require("defusedxml.ElementTree")  # which MNE before 1.13 uses without importing it
     with _silence():
         raw = mne.io.read_raw_egi(path)
     # Each kind of event is also a channel, on which it may last for several samples.
