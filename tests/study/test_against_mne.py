@@ -180,7 +180,8 @@ def test_the_test_everywhere_is_that_of_the_difference_waves(tmp_path):
 def test_a_bad_channel_is_interpolated_for_the_test_everywhere():
     channels = [*CHANNELS, "P3", "P4", "F3", "F4"]
     everyone = people(7, channels=channels)
-    plan = QUESTION | PLAIN | {"statistics": {"everywhere": "cluster"}}
+    plan = QUESTION | PLAIN | {"statistics": {"everywhere": "max"}}
+    plan |= {"clean": {"bad_channels": False}}  # so that the map has to interpolate
     tables = []
     for junk in (1.0, -3.0):
         everyone["01"].info["bads"] = ["C3"]
