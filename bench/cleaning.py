@@ -10,22 +10,20 @@ from functools import partial
 import mne
 import numpy as np
 import studies
-from cleaning_faults import fault_checks
+from cleaning_faults import BAND, fault_checks, read_raw
 from scipy import signal, stats
 from tables import markdown_table, write_section
 
 import erpfast
 
-BAND, N_SPLITS, PLANTED = (0.1, 30), 40, 5e-6
+N_SPLITS, PLANTED = 40, 5e-6
 SITES = {"PO8": (0.15, 0.23), "Fz": (0.25, 0.35), "Pz": (0.4, 0.6)}
 LIMITS = (100, 150, 200, 300, np.inf)  # µV, peak to peak on the scored channel
 WIDTH = 0.06  # metres: the SD of a planted response over the scalp
 
 
 def read_person(folder):
-    runs = [mne.io.read_raw(path, preload=True) for path in sorted(folder.glob("*.edf"))]
-    raw = mne.concatenate_raws([run.crop(tmax=run.times[-1] - 1) for run in runs])
-    mne.datasets.eegbci.standardize(raw)
+    raw = mne.concatenate_raws([read_raw(path) for path in sorted(folder.glob("*.edf"))])
     return raw.set_montage("standard_1005")
 
 

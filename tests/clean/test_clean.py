@@ -154,8 +154,9 @@ def test_the_online_reference_and_its_quiet_neighbours_are_not_bad():
     assert "nothing to change" in said(erpfast.clean(raw, band=None))
 
 
-def real_run(shared, person):
-    raw = mne.io.read_raw(shared / f"studies/physionet_raw/{person}/{person}R04.edf", preload=True)
+def real_run(shared, person, run="04"):
+    path = shared / f"studies/physionet_raw/{person}/{person}R{run}.edf"
+    raw = mne.io.read_raw(path, preload=True)
     mne.datasets.eegbci.standardize(raw)
     return raw.crop(tmax=120)
 
@@ -178,9 +179,7 @@ def test_an_electrode_that_fails_late_in_a_long_recording_is_found(rng):
 
 
 def test_blinks_are_found_though_one_frontal_electrode_shows_none(shared):
-    runs = sorted((shared / "studies/physionet_raw/S079").glob("*.edf"))
-    raw = mne.concatenate_raws([mne.io.read_raw(run, preload=True).crop(0, 120) for run in runs])
-    mne.datasets.eegbci.standardize(raw)
+    raw = mne.concatenate_raws([real_run(shared, "S079", run) for run in ("04", "08", "12")])
     cleaned = erpfast.clean(raw, band=(0.1, 30), bad_channels=False)  # so that Fp1 stays
     assert np.count_nonzero(cleaned.annotations.description == "blink") > 20
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from .._core.types import Array
-from .windows import Windows, removed_directions
+from .windows import Windows
 
 _FEWEST_CHANNELS = 12  # with fewer, a good channel may have no neighbour that resembles it
 _FEWEST_WINDOWS, _WINDOWS_IN_A_PART = 10, 120
@@ -19,6 +19,8 @@ _ALONE, _OTHERS_AT_MOST = 0.7, 0.2  # unexplained shares: of a channel, and of t
 # A poor contact adds slow noise all the time, so no trial stands out and no weight can help.
 _LARGER, _NEARLY_ALL, _OTHERS_RELATED = 1.7, 0.9, 0.8  # a size, its share, the median channel's
 _BURST, _BURST_QUANTILE = 12.0, 0.9  # a residual this many times the others', in a tenth of windows
+_NULL = 1e-3  # of the median principal component's variance, in a direction that was removed
+_STEP_FOR_RANK = 3  # samples
 _FEWEST_REPEATS = 4  # windows at the same place after an event, to estimate its response from
 
 REASONS = ("", "nearly flat", "noisy", "unlike its neighbours", "bursts of noise")
@@ -50,7 +52,7 @@ def _judge_run(windows: Windows) -> Array:
     if (~is_silent).sum() < _FEWEST_CHANNELS:
         return verdicts
     data = windows.data[~is_silent]
-    removed = removed_directions(data)
+    removed = _removed_directions(data)
     # Against the median, channels near the online reference are no quieter than the rest.
     data -= np.sort(data, axis=0)[(len(data) - 1) // 2 : len(data) // 2 + 1].mean(axis=0)
     power = _power(data)
@@ -70,6 +72,14 @@ def _power(data: Array) -> Array:
     return np.einsum("...t,...t->...", data, data).astype(float)
 
 
+def _removed_directions(data: Array) -> Array:
+    """(channels, directions) without any signal, as ICA, interpolation and references leave."""
+    samples = data.reshape(len(data), -1)[:, ::_STEP_FOR_RANK].astype(float)
+    variances, directions = np.linalg.eigh(samples @ samples.T)
+    is_removed = variances < _NULL * np.median(variances)
+    return directions[:, is_removed & (samples.shape[1] > 2 * len(data))]
+
+
 def _residuals(data: Array, power: Array, removed: Array) -> Array:
     """What is left of each channel after regression on the others. Loud windows count for less."""
     usual = np.median(power, axis=1)
@@ -78,9 +88,9 @@ def _residuals(data: Array, power: Array, removed: Array) -> Array:
     products = (capped @ capped.T).astype(float)
     norms = np.sqrt(np.diag(products))
     correlations, scales = products / np.outer(norms, norms), norms * np.sqrt(usual)
-    # A removed direction would predict most channels exactly, and so make the rest look noisy.
-    basis = np.linalg.qr(scales[:, None] * removed)[0]
-    correlations += np.median(np.linalg.eigvalsh(correlations)) * basis @ basis.T
+    if removed.size:  # They would predict most channels exactly, and make the rest look noisy.
+        basis = np.linalg.qr(scales[:, None] * removed)[0]
+        correlations += np.median(np.linalg.eigvalsh(correlations)) * basis @ basis.T
     precision = np.linalg.inv(correlations + _RIDGE * np.eye(len(data)))
     precision /= np.outer(scales, scales)
     weights = (precision / np.diag(precision)[:, None]).astype(np.float32)

@@ -14,8 +14,6 @@ _SECONDS = 1.0
 _TOP = 30.0  # Hz, under hum and most muscle
 _RATE = 64.0  # Hz
 _FEWEST_SAMPLES = 8
-_NULL = 1e-3  # of the median principal component's variance, in a direction that was removed
-_STEP_FOR_RANK = 3  # samples
 
 
 class Windows(NamedTuple):
@@ -44,14 +42,6 @@ def take_windows(run: Stretches, rows: Array, sfreq: float, at_most: int) -> Win
             data[index] = every_window[row, starts] @ to_band
         is_finite = np.isfinite(data[:, :, 0]).all(axis=0)
     return Windows(data if is_finite.all() else data[:, is_finite], places[is_finite])
-
-
-def removed_directions(data: Array) -> Array:
-    """(channels, directions) without any signal, as ICA, interpolation and references leave."""
-    samples = data.reshape(len(data), -1)[:, ::_STEP_FOR_RANK].astype(float)
-    variances, directions = np.linalg.eigh(samples @ samples.T)
-    is_removed = variances < _NULL * np.median(variances)
-    return directions[:, is_removed & (samples.shape[1] > 2 * len(data))]
 
 
 def _tile(run: Stretches, length: int) -> tuple[Array, Array]:

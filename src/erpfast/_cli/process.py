@@ -5,7 +5,7 @@ import ctypes
 import gc
 import platform
 
-_OBJECTS_BETWEEN_COLLECTIONS = 100_000  # Python's 700 spends a tenth of a short run on imports
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000  # with Python's 700, imports alone start many
 _M_TRIM_THRESHOLD, _M_TOP_PAD, _M_MMAP_THRESHOLD = -1, -2, -3  # from glibc's malloc.h
 _KEPT_BYTES, _POOLED_BYTES = 128 << 20, 32 << 20
 

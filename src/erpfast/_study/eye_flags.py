@@ -52,27 +52,29 @@ def flag_eyes_of_person(
     eyes: Array, conditions: Conditions, contrasts: Contrasts
 ) -> Iterator[Flag]:
     """``eyes`` is (trials, 2): blinks and sideways movement."""
-    rows = dict(zip(conditions.names, conditions.rows, strict=True))
+    rows_of = dict(zip(conditions.names, conditions.rows, strict=True))
     comparisons, n_tests = _comparisons(contrasts, conditions.names)
+    alpha = _ALPHA_OF_A_PERSON / max(n_tests, 1)
     for column, sign in enumerate(_SIGNS):
-        differing = []
-        for name, weights in comparisons.items():
-            samples = [eyes[rows[condition], column] for condition in weights]
-            samples = [values[np.isfinite(values)] for values in samples]
-            counts, factors = np.array(list(map(len, samples))), np.array(list(weights.values()))
-            if counts.min() < _FEWEST_TRIALS:
-                continue
-            difference = factors @ [values.mean() for values in samples]
-            # The variance about the common mean is right if nothing differs, and is never zero.
-            error = np.concatenate(samples).std(ddof=1) * math.sqrt((factors**2 / counts).sum())
-            alpha = _ALPHA_OF_A_PERSON / n_tests
-            if abs(difference) >= sign.smallest and _is_sure(
-                difference, error, counts.sum(), alpha
-            ):
-                differing.append(name)
-        if differing:  # The text is the same for everyone, so that their flags are joined.
+        values = {name: eyes[rows, column] for name, rows in rows_of.items()}
+        if any(_differs(values, weights, sign.smallest, alpha) for weights in comparisons.values()):
+            # The text is the same for everyone, so that their flags are joined.
             text = f"{sign.what} differs between conditions: see quality.csv. {sign.way_out}"
             yield Flag(sign.code, text)
+
+
+def _differs(
+    by_condition: Mapping[str, Array], weights: Mapping[str, float], smallest: float, alpha: float
+) -> bool:
+    samples = [by_condition[condition] for condition in weights]
+    samples = [values[np.isfinite(values)] for values in samples]
+    counts, factors = np.array(list(map(len, samples))), np.array(list(weights.values()))
+    if counts.min() < _FEWEST_TRIALS:
+        return False
+    difference = factors @ [values.mean() for values in samples]
+    # The variance about the common mean is right if nothing differs, and is never zero.
+    error = np.concatenate(samples).std(ddof=1) * math.sqrt((factors**2 / counts).sum())
+    return abs(difference) >= smallest and _is_sure(difference, error, counts.sum(), alpha)
 
 
 def flag_eyes_of_group(

@@ -30,9 +30,9 @@ def adaptive_mean(trials: ArrayLike) -> Array:
 
     An artifact costs its trial weight on the channels, in the frequencies and at the moments that
     it touches; the rest of the trial still counts. There is no limit to choose. Where the noise is
-    Gaussian, the result is the plain mean or close to it. For several
-    conditions use ``average(trials, "adaptive", by=labels)``, which learns what ordinary noise is
-    from all of them. This method is erpfast's own, and its numbers may improve between releases.
+    Gaussian, the result is the plain mean or close to it. For several conditions use
+    ``average(trials, by=labels)``, which learns what ordinary noise is from all of them. This
+    method is erpfast's own, and its numbers may improve between releases.
 
     Parameters
     ----------
